@@ -1,0 +1,1 @@
+"""Lower bounds. `interface` says what one takes and returns, `registry` lists them."""

@@ -1,0 +1,86 @@
+"""What every bound takes and returns. A bound knows nothing of the tree."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from qapbb.arrays import Floats, Ints
+from qapbb.model.assignment import Assignment
+from qapbb.model.problem import Subproblem
+
+# What a bound may raise when its numbers go wrong.
+NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError, MemoryError)
+
+
+class Control:
+    """What the caller may change, from any thread, while a bound runs."""
+
+    def __init__(self, threshold: float = math.inf, deadline: float = math.inf) -> None:
+        self.threshold = threshold  # a bound above this is enough; it only ever falls
+        self.deadline = deadline  # on the monotonic clock
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    @property
+    def stopped(self) -> bool:
+        """Whether to return the best valid bound so far."""
+        return self.seconds_left <= 0
+
+    def stop(self) -> None:
+        self.deadline = -math.inf
+
+
+class WarmStart(Protocol):
+    """State that helps on a subproblem with more pairs fixed or forbidden. Never modified."""
+
+    @property
+    def nbytes(self) -> int: ...
+
+
+@dataclass(frozen=True)
+class Request:
+    control: Control
+    warm: Any = None  # this bound's WarmStart from an ancestor
+    converge: bool = False  # seek the relaxation's value, not just the verdict on the threshold
+    max_iterations: int | None = None
+    settings: Any = None  # particular to the bound
+    report: Callable[[int, float], None] | None = None  # hears iterations and a valid bound
+
+
+@dataclass
+class Bound:
+    """Valid in floating point for the solutions at or below the threshold."""
+
+    value: float
+    forced: Floats  # the bound for the solutions that use each pair; infinite if forbidden
+    permutation: Ints | None  # of the last linear assignment
+    work: float  # nominal microseconds, from sizes and iterations, so that runs repeat
+    iterations: int = 0
+    estimate: float | None = None  # the method's own figure, which need not be valid
+    x: Floats | None = None  # the relaxed permutation matrix
+    y: Floats | None = None  # the relaxed X b X'
+    warm: WarmStart | None = None
+
+
+BoundFunction = Callable[[Subproblem, Request], Bound]
+
+
+def from_assignment(
+    sub: Subproblem, assignment: Assignment, constant: float, error: float, work: float
+) -> Bound:
+    """The bound sub.constant + constant + assignment, less `error` and all rounding here."""
+    shift = sub.constant + constant
+    if not math.isfinite(shift + error):
+        raise FloatingPointError("the bound is not finite")
+    value, shrink = assignment.value, 2.0**-50
+    if value == math.inf:
+        return Bound(value, assignment.forced, None, work)
+    shift -= error + sub.slack + shrink * (abs(sub.constant) + abs(constant) + abs(value))
+    forced = shift + value + (assignment.forced - value) * (1 - shrink)
+    return Bound(shift + value, forced, assignment.permutation, work)

@@ -1,0 +1,1 @@
+"""Bounds made of linear assignment problems."""

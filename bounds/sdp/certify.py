@@ -1,0 +1,64 @@
+"""A valid bound from any dual vector, for every framework (section 7.2.5).
+
+Lift a permutation X to the point x(X) that the variables stand for. For y in the dual cone,
+c'x = y'(b - Ax) - b'y + (c + A'y)'x >= -b'y + (c + A'y)'x, as b - Ax lies in the cone. Each
+variable bounds its part of the last term linearly in X, and one linear assignment ends it.
+"""
+
+import numpy as np
+
+from qapbb.arrays import EPSILON, Floats, Ints
+from qapbb.bounds.interface import Bound, from_assignment
+from qapbb.bounds.sdp.conic import ConicProgram
+from qapbb.bounds.sdp.model import Model
+from qapbb.model.assignment import best_assignment
+from qapbb.model.problem import Subproblem
+
+
+def lifted_point(model: Model, program: ConicProgram, permutation: Ints) -> Floats:
+    x, point = np.eye(model.size)[permutation], np.zeros(len(program.c))
+    for variable, meaning in model.variables:
+        point[program.columns(variable)] = meaning.at(x)
+    return point
+
+
+def violation(program: ConicProgram, point: Floats) -> float:
+    """The largest entry by which b - Ax misses its cone."""
+    slack = program.b - program.a @ point
+    inside = program.project(slack)
+    inside[: program.equalities] = 0
+    return float(np.abs(slack - inside).max())
+
+
+class Certifier:
+    def __init__(self, sub: Subproblem, model: Model, program: ConicProgram, sample: Ints) -> None:
+        """`sample` is any allowed permutation."""
+        self.sub, self.model, self.program = sub, model, program
+        # The constraints are identities in an exactly orthonormal Q. With the stored Q and rounded
+        # products, a lifted permutation misses each by at most this.
+        self.allowance = 16 * model.size * model.magnitude * model.frame.defect
+        if not violation(program, lifted_point(model, program, sample)) <= self.allowance:
+            raise FloatingPointError("a permutation is not feasible for the relaxation")
+        # The assignment problem finds better multipliers for X >= 0, and with them reduced costs.
+        self.nonnegativity = slice(program.equalities, program.equalities + model.entries.size)
+        self.column_weights = abs(program.a).T
+
+    def bound(self, dual: Floats) -> Bound:
+        """In the frame's orientation."""
+        model, program, frame = self.model, self.program, self.model.frame
+        if not np.isfinite(dual).all():
+            raise FloatingPointError("the solver's dual vector is not finite")
+        y = program.project(dual)
+        y[self.nonnegativity] = 0
+        residual = program.c + program.a.T @ y
+        linear, constant = np.zeros_like(frame.a), -float(program.b @ y)
+        for variable, meaning in model.variables:
+            own_linear, own_constant = meaning.least(residual[program.columns(variable)])
+            linear, constant = linear + own_linear, constant + own_constant
+        terms = np.abs(program.c).sum() + (self.column_weights @ np.abs(y)).sum()
+        rounding = (
+            (len(y) + len(residual)) * EPSILON * (terms * model.magnitude + abs(program.b) @ abs(y))
+        )
+        error = frame.error + frame.unit * (self.allowance * np.abs(y).sum() + rounding)
+        assignment = best_assignment(np.where(frame.allowed, linear * frame.unit, np.inf))
+        return from_assignment(self.sub, assignment, constant * frame.unit, float(error), 0.0)

@@ -1,0 +1,146 @@
+"""A cvxpy problem as plain data, min c'x with b - Ax in a cone, and the solvers that take it."""
+
+import signal
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+import scs
+from scipy import sparse
+
+from qapbb.arrays import Floats, Ints
+
+
+@dataclass
+class ConicProgram:
+    """Rows are in SCS's order: equalities, inequalities, second-order cones, semidefinite cones."""
+
+    a: sparse.csc_array
+    b: Floats
+    c: Floats
+    equalities: int
+    inequalities: int
+    second_order: list[int]
+    semidefinite: list[int]
+    offsets: dict[int, int]  # of each cvxpy variable in x
+
+    def columns(self, variable: cp.Variable) -> slice:
+        start = self.offsets[variable.id]
+        return slice(start, start + variable.size)
+
+    def project(self, vector: Floats) -> Floats:
+        """The nearest point of the dual cone, where the equalities' rows are free."""
+        result, start = vector.copy(), self.equalities + self.inequalities
+        result[self.equalities : start] = result[self.equalities : start].clip(0)
+        for length in self.second_order:
+            part, start = result[start : start + length], start + length
+            norm = np.linalg.norm(part[1:])
+            if norm > part[0]:
+                part[0] = max(part[0] + norm, 0) / 2
+                part[1:] *= part[0] / (norm or 1.0)
+        for order in self.semidefinite:
+            rows, columns, weights = _triangle(order)
+            part, start = result[start : start + len(rows)], start + len(rows)
+            matrix = np.zeros((order, order))
+            matrix[columns, rows] = part / weights
+            values, vectors = np.linalg.eigh(matrix)
+            # As a Gram matrix it is semidefinite up to rounding, however inexact the eigenpairs.
+            factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
+            part[:] = (factor @ factor.T)[rows, columns] * weights
+        return result
+
+
+@cache
+def _triangle(order: int) -> tuple[Ints, Ints, Floats]:
+    rows, columns = np.triu_indices(order)
+    return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
+
+
+def conic_program(objective: Any, constraints: list[Any]) -> ConicProgram:
+    data = cp.Problem(cp.Minimize(objective), constraints).get_problem_data(cp.SCS)[0]
+    dims = data["dims"]
+    return ConicProgram(
+        sparse.csc_array(data["A"]), data["b"], data["c"], dims.zero, dims.nonneg,
+        list(dims.soc), list(dims.psd), data["param_prob"].var_id_to_col,
+    )  # fmt: skip
+
+
+class Solution(NamedTuple):
+    x: Floats
+    y: Floats
+    iterations: int
+    final: bool  # more iterations would not help
+
+
+class ScsSolver:
+    """Each call of `advance` goes on from where the last one stopped."""
+
+    def __init__(self, program: ConicProgram, precision: float, **tuning: Any) -> None:
+        cone = {
+            "z": program.equalities,
+            "l": program.inequalities,
+            "q": program.second_order,
+            "s": program.semidefinite,
+        }
+        try:
+            self._solver = scs.SCS(
+                {"A": program.a, "b": program.b, "c": program.c},
+                cone,
+                verbose=False,
+                eps_abs=precision,
+                eps_rel=precision,
+                linear_solver="qdldl",  # on every platform, and it starts no threads of its own
+                **tuning,
+            )
+        except ValueError as error:
+            raise FloatingPointError(f"SCS refused the problem: {error}") from error
+
+    def advance(self, iterations: int, seconds: float) -> Solution:
+        self._solver.update(max_iters=iterations, time_limit_secs=min(max(seconds, 1e-3), 1e9))
+        answer = self._solver.solve()
+        status, done = answer["info"]["status_val"], answer["info"]["iter"]
+        if status == scs.SIGINT:  # SCS catches Ctrl-C while it runs: pass it on to its owner
+            signal.raise_signal(signal.SIGINT)
+        final = status not in (
+            scs.SOLVED_INACCURATE,
+            scs.INFEASIBLE_INACCURATE,
+            scs.UNBOUNDED_INACCURATE,
+        )
+        return Solution(answer["x"], answer["y"], max(done, 1), final)
+
+
+class ClarabelSolver:
+    """An interior-point method, which cannot be continued: one call does it all."""
+
+    def __init__(self, program: ConicProgram) -> None:
+        self._program = program
+
+    def advance(self, iterations: int, seconds: float) -> Solution:
+        import clarabel
+
+        program = self._program
+        start = program.equalities + program.inequalities + sum(program.second_order)
+        order = [np.arange(start)]
+        for size in program.semidefinite:  # Clarabel lists the other triangle
+            rows, columns, _ = _triangle(size)
+            order.append(start + np.lexsort((rows, columns)))
+            start += len(rows)
+        permutation = np.concatenate(order)
+        cones = [
+            clarabel.ZeroConeT(program.equalities),
+            clarabel.NonnegativeConeT(program.inequalities),
+        ]
+        cones += [clarabel.SecondOrderConeT(size) for size in program.second_order]
+        cones += [clarabel.PSDTriangleConeT(size) for size in program.semidefinite]
+        options = clarabel.DefaultSettings()
+        options.verbose, options.max_iter = False, iterations
+        options.time_limit, options.chordal_decomposition_enable = max(seconds, 1e-3), False
+        answer = clarabel.DefaultSolver(
+            sparse.csc_matrix((len(program.c),) * 2), program.c,
+            sparse.csc_matrix(program.a[permutation]), program.b[permutation], cones, options,
+        ).solve()  # fmt: skip
+        y = np.empty(len(program.b))
+        y[permutation] = answer.z
+        return Solution(np.array(answer.x), y, max(answer.iterations, 1), True)

@@ -1,0 +1,1 @@
+"""Bounds from the eigenvalues of the two matrices."""

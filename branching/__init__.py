@@ -1,0 +1,1 @@
+"""Splitting a subproblem: which line to branch on, and which children symmetry leaves."""

@@ -1,0 +1,137 @@
+"""Generators for the permutations that keep a matrix and a signature of each index.
+
+A group is never listed. Any subset of the generators is safe to use, so the search may give up.
+Hashes only propose a permutation; each is checked on the data before it is believed.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qapbb.arrays import Floats, Ints
+
+Hashes = NDArray[np.uint64]
+
+_REFINEMENT_CAP = 3e7  # matrix entries visited by colour refinement, for one matrix
+_MATCHER_CAP = 2000  # pairs that networkx may try, for one matrix
+_MATCHER_SIZE = 64  # it builds and recurses over a Python graph
+
+
+class Group(NamedTuple):
+    orbit: Ints  # the least index in the orbit of each index
+    generators: list[Ints]
+
+
+def automorphisms(matrix: Floats, signatures: Floats) -> Group:
+    """Permutations s with matrix[s][:, s] == matrix and signatures[s] == signatures."""
+    return _Finder(matrix, signatures).find()
+
+
+def _scramble(values: Hashes) -> Hashes:
+    """The output function of SplitMix64."""
+    values = values + np.uint64(0x9E3779B97F4A7C15)
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))
+
+
+def _hashes(values: Floats) -> Hashes:
+    return _scramble((values + 0.0).view(np.uint64))  # adding zero turns -0.0 into 0.0
+
+
+class _Finder:
+    def __init__(self, matrix: Floats, signatures: Floats) -> None:
+        self.matrix, self.signatures, self.size = matrix, signatures, len(matrix)
+        self.weights = _scramble(_hashes(matrix) + np.uint64(3) * _hashes(matrix).T)
+        self.refinement_left, self.matcher_left = _REFINEMENT_CAP, _MATCHER_CAP
+
+    def find(self) -> Group:
+        orbit, generators = np.arange(self.size), []
+        positions = _scramble(np.arange(self.signatures.shape[1], dtype=np.uint64))
+        colours = self._refine(_hashes(self.signatures) @ (positions | np.uint64(1)))
+        if len(set(colours.tolist())) == self.size:
+            return Group(orbit, [])
+        for index in range(1, self.size):
+            if orbit[index] < index:
+                continue
+            leaders = (colours[:index] == colours[index]) & (orbit[:index] == np.arange(index))
+            for leader in leaders.nonzero()[0]:
+                found = next(filter(self._holds, self._proposals(colours, leader, index)), None)
+                if found is not None:
+                    generators.append(found)
+                    for moved in (orbit != orbit[found]).nonzero()[0]:
+                        low, high = sorted((orbit[moved], orbit[found[moved]]))
+                        orbit[orbit == high] = low
+                    break
+        return Group(orbit, generators)
+
+    def _holds(self, permutation: Ints) -> bool:
+        moved = (permutation != np.arange(self.size)).nonzero()[0]
+        return all(
+            np.array_equal(side[permutation[moved]].take(permutation, 1), side[moved])
+            for side in (self.matrix, self.matrix.T)
+        ) and np.array_equal(self.signatures[permutation[moved]], self.signatures[moved])
+
+    def _proposals(self, colours: Hashes, source: int, image: int) -> Iterator[Ints]:
+        """Permutations that take `source` to `image`, the cheapest to find first."""
+        swap = np.arange(self.size)
+        swap[[source, image]] = image, source
+        yield swap
+        if self.refinement_left <= 0:
+            return
+        first = self._single_out(colours, source), self._single_out(colours, image)
+        if not np.array_equal(np.sort(first[0]), np.sort(first[1])):
+            return
+        left, right = first
+        while self.refinement_left > 0 and np.array_equal(np.sort(left), np.sort(right)):
+            order = left.argsort(kind="stable")
+            matching = np.empty(self.size, np.int64)
+            matching[order] = right.argsort(kind="stable")
+            yield matching
+            tied = order[:-1][left[order[:-1]] == left[order[1:]]]
+            if not len(tied):
+                break
+            left, right = (
+                self._single_out(left, tied[0]),
+                self._single_out(right, matching[tied[0]]),
+            )
+        if self.size <= _MATCHER_SIZE and self.matcher_left > 0:
+            yield from self._backtrack(*first)
+
+    def _single_out(self, colours: Hashes, index: int) -> Hashes:
+        marked = colours.copy()
+        marked[index] = ~marked[index]
+        return self._refine(marked)
+
+    def _refine(self, colours: Hashes) -> Hashes:
+        """Colour refinement, without which an isomorphism search can run for hours."""
+        classes, known = len(set(colours.tolist())), 0
+        while known < classes < self.size:
+            colours = _scramble(colours + self.weights @ _scramble(colours))
+            classes, known = len(set(colours.tolist())), classes
+            self.refinement_left -= self.size**2 + 20_000
+        return colours
+
+    def _backtrack(self, left: Hashes, right: Hashes) -> Iterator[Ints]:
+        """networkx's complete search, for where the greedy choices above went wrong."""
+        import networkx as nx
+
+        values, counts = np.unique(self.matrix, return_counts=True)
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(self.size))
+        for i, k in np.argwhere(self.matrix != values[counts.argmax()]).tolist():
+            graph.add_edge(i, k, weight=self.matrix[i, k])
+        finder = self
+
+        class CappedMatcher(nx.isomorphism.DiGraphMatcher):
+            def candidate_pairs_iter(self) -> Iterator[Any]:
+                for source, image in super().candidate_pairs_iter():
+                    if finder.matcher_left > 0 and left[source] == right[image]:
+                        finder.matcher_left -= 1
+                        yield source, image
+
+        matcher = CappedMatcher(graph, graph, edge_match=dict.__eq__)
+        if matcher.is_isomorphic():
+            yield np.array([matcher.mapping[index] for index in range(self.size)])

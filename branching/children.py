@@ -1,0 +1,52 @@
+"""Orbital branching (Ostrowski, Linderoth, Rossi and Smriglio, 2011) on a facility or location."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from qapbb.arrays import Mask
+from qapbb.branching.rules import Evidence, Rule
+from qapbb.branching.symmetry import Symmetry
+
+
+class Child(NamedTuple):
+    row: int
+    column: int
+    allowed: Mask  # the parent's pairs that it may still use
+    bound: float
+    weight: float  # a guess at its part of the parent's work
+
+
+def branch(evidence: Evidence, symmetry: Symmetry, rule: Rule) -> list[Child]:
+    """Children that cover all solutions up to the threshold, the most promising first."""
+    evidence = replace(evidence, forced=symmetry.strongest(evidence.forced))
+    mirrored = replace(
+        evidence, forced=evidence.forced.T, x=None if evidence.x is None else evidence.x.T
+    )
+    sides = (evidence, symmetry), (mirrored, Symmetry(symmetry.columns, symmetry.rows))
+    scores = np.array([rule(side, _leaders(side, groups)) for side, groups in sides])
+    on_column, line = divmod(int(scores.argmin()), scores.shape[1])
+    children = _row_children(*sides[on_column], line)
+    if on_column:
+        return [c._replace(row=c.column, column=c.row, allowed=c.allowed.T) for c in children]
+    return children
+
+
+def _leaders(evidence: Evidence, symmetry: Symmetry) -> Mask:
+    orbit = symmetry.columns.orbit
+    return evidence.alive & (orbit == np.arange(len(orbit)))
+
+
+def _row_children(evidence: Evidence, symmetry: Symmetry, row: int) -> list[Child]:
+    twins, orbit = symmetry.rows.orbit == symmetry.rows.orbit[row], symmetry.columns.orbit
+    appeal = evidence.room[row] ** 3 if evidence.x is None else evidence.x[row] ** 2
+    columns = _leaders(evidence, symmetry)[row].nonzero()[0]
+    allowed, children = evidence.alive, []
+    for column in columns[appeal[columns].argsort(kind="stable")].tolist():
+        weight = float(appeal[column] + 0.02 * appeal.max() + 1e-9)
+        children.append(Child(row, column, allowed, float(evidence.forced[row, column]), weight))
+        # Up to symmetry, this child holds every solution with a twin of the row in this orbit.
+        if twins.sum() > 1:
+            allowed = allowed & ~np.outer(twins, orbit == column)
+    return children[::-1]

@@ -1,0 +1,69 @@
+"""qapbb: an exact solver for the quadratic assignment problem.
+
+The names in `__all__` are the public interface. Every module below this one is private.
+"""
+
+import pkgutil
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# In the checkout's root this folder shadows the installed one, which alone holds `bounds` and
+# `branching`.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+if TYPE_CHECKING:
+    from qapbb.bounds.sdp.settings import RelaxationSettings
+    from qapbb.errors import InputError
+    from qapbb.formats.instances import read, write
+    from qapbb.formats.solutions import Solution, read_solution, write_solution
+    from qapbb.model.instance import Instance
+    from qapbb.model.reduce import Reduction, qapreduce
+    from qapbb.root_bound import BoundResult, lower_bound
+    from qapbb.search.result import Result
+    from qapbb.solving import solve
+
+# Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "BoundResult": "root_bound",
+    "InputError": "errors",
+    "Instance": "model.instance",
+    "Reduction": "model.reduce",
+    "RelaxationSettings": "bounds.sdp.settings",
+    "Result": "search.result",
+    "Solution": "formats.solutions",
+    "lower_bound": "root_bound",
+    "qapreduce": "model.reduce",
+    "read": "formats.instances",
+    "read_solution": "formats.solutions",
+    "solve": "solving",
+    "write": "formats.instances",
+    "write_solution": "formats.solutions",
+}
+__all__ = [
+    "BoundResult",
+    "InputError",
+    "Instance",
+    "Reduction",
+    "RelaxationSettings",
+    "Result",
+    "Solution",
+    "lower_bound",
+    "qapreduce",
+    "read",
+    "read_solution",
+    "solve",
+    "write",
+    "write_solution",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'qapbb' has no attribute {name!r}")
+    return getattr(import_module(f"qapbb.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

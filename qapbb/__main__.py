@@ -1,0 +1,6 @@
+"""`python -m qapbb`."""
+
+from qapbb.cli.main import run
+
+if __name__ == "__main__":
+    run()

@@ -1,0 +1,78 @@
+"""Argument types and groups that several commands share."""
+
+import argparse
+import math
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qapbb.errors import InputError
+
+if TYPE_CHECKING:
+    from qapbb.model.instance import Instance
+
+
+def at_least(least: float, whole: bool = False) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not least <= value < math.inf or (whole and not value.is_integer()):
+            kind = "whole number" if whole else "number"
+            raise argparse.ArgumentTypeError(f"{text!r} is not a {kind} of at least {least:g}")
+        return int(value) if whole else value
+
+    return parse
+
+
+def add_instance(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a QAPLIB .dat file; - is standard input")
+
+
+def read_instance(arguments: argparse.Namespace) -> "Instance":
+    from qapbb.formats.instances import read
+
+    return read(arguments.file)
+
+
+def add_time_limit(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--time-limit", type=at_least(0), metavar="S", help=meaning)
+
+
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("limits and workers")
+    group.add_argument("--time-limit", type=at_least(0), metavar="S", help="stop after S seconds")
+    group.add_argument(
+        "--node-limit", type=at_least(0, True), metavar="N", help="stop after N nodes"
+    )
+    group.add_argument(
+        "--gap", type=at_least(0), default=0.0, metavar="G", help="stop at this gap; 0.01 is 1%%"
+    )
+    group.add_argument(
+        "--workers", type=at_least(1, True), metavar="N", help="threads (default: the usable cores)"
+    )
+
+
+def add_output(parser: argparse.ArgumentParser, solution: bool = False) -> None:
+    if solution:
+        parser.add_argument("-o", "--output", metavar="SLN", help="write the solution to this file")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    parser.add_argument("-q", "--quiet", action="store_true", help="hide progress")
+
+
+def check_writable(path: str | None, *inputs: str | None) -> None:
+    """Fail before the work is done rather than after it, and never overwrite an input."""
+    if path is None:
+        return
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not target.parent.is_dir():
+        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
+    if not os.access(target if target.exists() else target.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+    sources = [source for source in inputs if source and os.path.isfile(source)]
+    if target.exists() and any(target.samefile(source) for source in sources):
+        raise InputError(f"cannot write {path}: it is an input of this command")

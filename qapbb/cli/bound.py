@@ -1,0 +1,71 @@
+"""Compute one verified lower bound."""
+
+import argparse
+import dataclasses
+import json
+import time
+
+from qapbb.bounds.registry import BOUNDS, find_bound
+from qapbb.bounds.sdp.settings import RelaxationSettings
+from qapbb.cli import arguments as shared
+from qapbb.cli.progress import ProgressLine, duration, number
+from qapbb.cli.signals import StopSignals
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_instance(parser)
+    parser.add_argument("--bound", required=True, metavar="NAME", help=", ".join(BOUNDS))
+    shared.add_time_limit(parser, "return the best valid bound after S seconds")
+    parser.add_argument(
+        "--max-iterations", type=shared.at_least(1, True), metavar="N", help="or after N iterations"
+    )
+    shared.add_output(parser)
+    add_settings(parser)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the thesis's relaxations")
+    for entry in dataclasses.fields(RelaxationSettings):
+        flag, meaning = "--" + entry.name.replace("_", "-"), entry.metadata["help"]
+        common = {"default": entry.default, "help": f"{meaning} (default: {entry.default})"}
+        if isinstance(entry.default, bool):
+            group.add_argument(flag, action=argparse.BooleanOptionalAction, **common)  # type: ignore[arg-type]
+        elif choices := entry.metadata.get("choices"):
+            kind = int if entry.name == "level" else str.lower
+            group.add_argument(flag, type=kind, choices=choices, **common)  # type: ignore[arg-type]
+        else:
+            group.add_argument(flag, type=float, metavar="E", **common)  # type: ignore[arg-type]
+
+
+def read_settings(arguments: argparse.Namespace) -> RelaxationSettings:
+    names = [entry.name for entry in dataclasses.fields(RelaxationSettings)]
+    return RelaxationSettings(**{name: getattr(arguments, name) for name in names})
+
+
+def run(arguments: argparse.Namespace) -> int:
+    name, settings = find_bound(arguments.bound).name, read_settings(arguments)
+    instance, started = shared.read_instance(arguments), time.monotonic()
+
+    from qapbb.root_bound import watched_bound
+
+    with StopSignals() as signals, ProgressLine(arguments.quiet) as line:
+
+        def watch(iterations: int, value: float) -> bool:
+            state = (
+                f"iterations {iterations:,} bound {number(value)}" if iterations else "preparing"
+            )
+            line.show(f"{duration(time.monotonic() - started)} {name} {state}")
+            return signals.requested
+
+        result = watched_bound(
+            instance, name, settings, arguments.time_limit, arguments.max_iterations, watch
+        )
+    if arguments.json:
+        print(json.dumps(result.to_dict()))
+    else:
+        # The value is printed in full: rounding it could make it invalid.
+        print(f"bound        {result.bound}\nvalue        {result.value!r}")
+        print(f"estimate     {number(result.estimate)}\nseconds      {result.seconds:.2f}")
+        if result.orientation:
+            print(f"orientation  {result.orientation}")
+    return signals.exit_status

@@ -1,0 +1,70 @@
+"""Parses the command line, runs a command, and turns errors into one line and an exit status."""
+
+import argparse
+import gc
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from qapbb import __version__
+from qapbb.cli import bound, solve
+from qapbb.errors import InputError
+
+_COMMANDS = {"solve": solve, "bound": bound}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="qapbb", description="An exact solver for the quadratic assignment problem."
+    )
+    parser.add_argument("--version", action="version", version=f"qapbb {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        # Abbreviated flags would stop working when a later release adds a similar one.
+        summary = module.__doc__
+        module.add_arguments(
+            commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        return int(_COMMANDS[arguments.command].run(arguments))
+    except InputError as error:
+        print(f"qapbb: error: {error}", file=sys.stderr)
+        return 2
+    except MemoryError:
+        print("qapbb: error: out of memory", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("qapbb: interrupted", file=sys.stderr)
+        return 130
+
+
+def run() -> NoReturn:
+    """The entry point of the process."""
+    # Each worker uses one BLAS thread, so starting a pool of them would only take time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the default spends a tenth of a second on the imports' objects
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal
+    try:
+        status = main()
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os._exit(141)
+    except OSError as error:
+        print(f"qapbb: error: {error}", file=sys.stderr)
+        os._exit(2)
+    # Every file is closed by now. Unloading the libraries takes a third of a second, and an
+    # abandoned worker may still be inside one.
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,96 @@
+"""Progress on stderr: one live line on a terminal, else plain lines at growing intervals."""
+
+import math
+import sys
+import time
+from contextlib import ExitStack, suppress
+from typing import TYPE_CHECKING, Any, Self
+
+if TYPE_CHECKING:
+    from qapbb.search.result import Progress
+
+_COMPILING = "Compiling kernels for this machine. This happens once and takes about half a minute."
+
+
+class ProgressLine:
+    def __init__(self, quiet: bool) -> None:
+        self.quiet, self._bar, self._cleanup = quiet, None, ExitStack()
+        self._started, self._last = time.monotonic(), -math.inf
+
+    def __enter__(self) -> Self:
+        if not self.quiet:
+            from numba.core import event
+
+            if sys.stderr.isatty():
+                from tqdm import tqdm
+
+                bar: Any = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False)
+                self._bar = self._cleanup.enter_context(bar)
+            self._cleanup.enter_context(event.install_listener("numba:compile", self._listener()))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            self._cleanup.close()
+
+    def show(self, text: str, news: bool = False) -> None:
+        """`news` is worth a plain line sooner."""
+        now = time.monotonic()
+        interval = 1 if news else min(max(2, (now - self._started) / 5), 60)
+        if self._bar is not None:
+            with suppress(OSError):  # a lost terminal must not end a long run
+                self._bar.set_description_str(text)
+        elif not self.quiet and now - self._last >= interval:
+            self._last = now
+            self.say(text)
+
+    def say(self, text: str) -> None:
+        """A line that stays, even when quiet."""
+        with suppress(OSError):
+            if self._bar is not None:
+                self._bar.write(text, file=sys.stderr)
+            else:
+                print(text, file=sys.stderr, flush=True)
+
+    def _listener(self) -> Any:
+        from numba.core.event import Listener
+
+        notices, say = [_COMPILING], self.say
+
+        class Announcer(Listener):
+            def on_start(self, _event: Any) -> None:
+                if notices:
+                    say(notices.pop())
+
+            def on_end(self, _event: Any) -> None:
+                pass
+
+        return Announcer()
+
+
+def search_line(progress: "Progress", improved: bool) -> str:
+    """A star marks a new incumbent."""
+    return (
+        f"{duration(progress.seconds)} nodes {progress.nodes:,} queue {progress.open_nodes:,} "
+        f"explored {progress.explored:.1%} bound {number(progress.bound)} "
+        f"incumbent {number(progress.objective)}{'*' * improved} gap {percent(progress.gap)}"
+    )
+
+
+def number(value: float | None) -> str:
+    if value is None or math.isinf(value):
+        return "none"
+    return str(value) if isinstance(value, int) else f"{value:.10g}"
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "none"
+    return f"{share:.2%}" if share == 0 or abs(share) >= 1e-4 else f"{100 * share:.1g}%"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("y", 365 * 86400), ("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g}{unit}"
+    return f"{seconds:.1f}s"

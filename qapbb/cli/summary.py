@@ -1,0 +1,44 @@
+"""The report that closes a run."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qapbb.cli.progress import percent
+
+if TYPE_CHECKING:
+    from qapbb.search.result import Result
+
+
+def print_result(result: "Result", as_json: bool) -> None:
+    print(json.dumps(result.to_dict()) if as_json else "\n".join(_lines(result)))
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The first column flush left, the others flush right."""
+    widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]))]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    ]
+
+
+def _lines(result: "Result") -> list[str]:
+    facts = {
+        "status": result.status,
+        "objective": result.objective,
+        "upper bound" if result.maximize else "lower bound": result.bound,
+        "gap": None if result.gap is None else percent(result.gap),
+        "nodes": f"{result.nodes:,}",
+        "seconds": f"{result.seconds:.2f}",
+    }
+    if result.permutation is not None:
+        facts["permutation"] = " ".join(map(str, result.permutation + 1))
+    lines = [f"{name:<13}{value}" for name, value in facts.items() if value is not None]
+    if result.bounds:
+        rows = [
+            (name, f"{row['calls']:,}", f"{row['pruned']:,}", f"{row['seconds']:.2f}")
+            for name, row in result.bounds.items()
+        ]
+        lines += ["", *table([("bound", "calls", "pruned", "seconds"), *rows])]
+    return lines

@@ -1,0 +1,1 @@
+"""What the compiled kernels share: the decorator that caches them, and BLAS."""

@@ -1,0 +1,66 @@
+"""The decorator for hot loops: compiled by Numba, free of the GIL, cached on disk."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything in "fast math" but the assumption of finite values: infinity marks a forbidden pair.
+# Every rounding allowance in the project holds for any order of summation.
+_FLOAT_FREEDOMS = {"contract", "nsz", "reassoc"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. It may use constants of its own file only.
+
+    It cannot create arrays. In return it counts no references to them, which would cost small
+    kernels much of their running time and of their compile time.
+    """
+    return _compile(function, allocates=False)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Like `kernel`, but it may create arrays for its own use."""
+    return _compile(function, allocates=True)
+
+
+def _compile(function: Function, allocates: bool) -> Function:
+    # Numba's cache watches the function's own file, but not the files of the kernels it calls.
+    # The cache is filed under the qualified name, so a name that changes with them is safe.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    options = {
+        "nogil": True,
+        "fastmath": _FLOAT_FREEDOMS,
+        "error_model": "numpy",
+        "_nrt": allocates,
+    }
+    # Entry points take long to compile. A kernel with a private name has none: only other kernels
+    # may call it.
+    options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": function.__name__.startswith("_")}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable, so each process compiles for itself
+        return cast(Function, numba.njit(**options)(function))
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A hash of a module's source and of the project modules that it imports names from."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    homes = {getattr(value, "__module__", None) or "" for value in vars(module).values()}
+    for home in sorted(homes - {module_name}):
+        if home.startswith("qapbb.") and _holds_kernels(home):
+            digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()[:12]
+
+
+def _holds_kernels(module_name: str) -> bool:
+    names = vars(sys.modules[module_name])
+    return "kernel" in names or "allocating_kernel" in names

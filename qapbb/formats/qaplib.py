@@ -1,0 +1,136 @@
+"""QAPLIB's `.dat`: n, then A and B, and optionally C, row by row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qapbb.errors import InputError
+from qapbb.formats.numbers import (
+    Number,
+    Row,
+    instance_from_numbers,
+    is_whole,
+    number_rows,
+    plain,
+    shorten,
+)
+from qapbb.model.instance import Instance
+from qapbb.model.matrices import MAX_SIZE
+
+_TITLE_LINES = 10
+
+
+def parse_dat(lines: list[str], name: str) -> Instance:
+    rows = number_rows(lines, name)
+    header = _header(rows, name)
+    size = _size(header, name)
+    body = _body(header, rows, size, name)
+    numbers = [number for row in body for number in row.numbers]
+    cells = size * size
+    count, extra = divmod(len(numbers), cells)
+    # Some files end with a solution: a permutation and its value.
+    for matrices in (2, 3):
+        if size > 1 and len(numbers) == matrices * cells + size + 1:
+            instance = _instance(numbers, matrices, size, name)
+            if _is_solution(instance, numbers[matrices * cells :]):
+                return instance
+    misfit = _misfit_row(body, size)
+    if count in (2, 3) and not extra and not misfit:
+        return _instance(numbers, count, size, name)
+    if misfit:
+        raise InputError(
+            f"{name}, line {misfit.line}: {len(misfit.numbers)} numbers, where the other rows "
+            f"have {size}"
+        )
+    needs = f"n = {size} needs {2 * cells} numbers for A and B, or {3 * cells} with C"
+    problem = "the file ends too soon" if count < 2 else "numbers are missing or left over"
+    last = body[-1].line if body else header.line
+    raise InputError(f"{name}, line {last}: {problem}: {needs}, but there are {len(numbers)}")
+
+
+def format_dat(instance: Instance) -> str:
+    if instance.n != len(instance.B) or instance.forbidden or not instance.n:
+        raise InputError("a .dat file holds only square instances without forbidden pairs")
+    matrices = [instance.A, instance.B, *([instance.C] if instance.C.any() else [])]
+    blocks = [str(instance.n)]
+    for matrix in matrices:
+        rows = [list(map(repr, row)) for row in matrix.tolist()]
+        width = max(len(text) for row in rows for text in row)
+        blocks.append("\n".join(" ".join(text.rjust(width) for text in row) for row in rows))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _header(rows: Iterator[Row], name: str) -> Row:
+    """The first line of numbers alone, after any title."""
+    titles: list[Row] = []
+    for row in rows:
+        if row.word is None:
+            if any(title.numbers for title in titles) and len(row.numbers) > 2:
+                break  # n shares a line with a word, and this is a matrix's row
+            return row
+        titles.append(row)
+        if len(titles) > _TITLE_LINES:
+            break
+    if not titles:
+        raise InputError(f"{name}: the file holds only comments")
+    line, word = titles[0].line, shorten(titles[0].word or "")
+    raise InputError(f"{name}, line {line}: expected the size n, but {word} is not a number")
+
+
+def _size(header: Row, name: str) -> int:
+    size = header.numbers[0]
+    if not is_whole(size) or size < 1:
+        raise InputError(
+            f"{name}, line {header.line}: the file must start with the size n, a positive whole "
+            f"number, not {size}"
+        )
+    if size > MAX_SIZE:
+        raise InputError(f"{name}, line {header.line}: n = {size} is past the limit of {MAX_SIZE}")
+    return int(size)
+
+
+def _body(header: Row, rows: Iterator[Row], size: int, name: str) -> list[Row]:
+    body: list[Row] = []
+    total = 0
+    for row in rows:
+        # A line of words may label a matrix, but nothing may stand in for a number.
+        labels = not row.numbers and total % size**2 == 0 and size > 1
+        if row.word is not None and not labels:
+            raise InputError(f"{name}, line {row.line}: {shorten(row.word)} is not a number")
+        body += [row] if row.numbers else []
+        total += len(row.numbers)
+        if total > 3 * size**2 + size + 1:
+            raise InputError(
+                f"{name}, line {row.line}: more numbers than three matrices of size n = {size} hold"
+            )
+    rest = header.numbers[1:]
+    # One number after n is the optimum, unless the whole file is wrapped as narrowly.
+    narrow = all(len(row.numbers) <= 2 for row in body) and total % size**2 == size**2 - 1
+    states_optimum = len(rest) == 1 and not (narrow and body and len(body[-1].numbers) < size)
+    return body if states_optimum or not rest else [Row(header.line, rest, None), *body]
+
+
+def _misfit_row(body: list[Row], size: int) -> Row | None:
+    """In a file laid out one matrix row a line, the first line that is too short or too long."""
+    misfits = [row for row in body if len(row.numbers) != size]
+    if len(body) not in (2 * size, 3 * size) or 3 * len(misfits) > len(body):
+        return None
+    return next(iter(misfits), None)
+
+
+def _instance(numbers: list[Number], count: int, size: int, name: str) -> Instance:
+    cells = size * size
+    matrices = [numbers[k * cells : (k + 1) * cells] for k in range(count)]
+    try:
+        return instance_from_numbers(matrices, [(size, size)] * count)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _is_solution(instance: Instance, numbers: list[Number]) -> bool:
+    for value, order in ((numbers[-1], numbers[:-1]), (numbers[0], numbers[1:])):
+        if sorted(order) == list(range(1, instance.n + 1)):
+            permutation = np.array(order, np.int64) - 1
+            if plain(value) in map(instance.objective, (permutation, permutation.argsort())):
+                return True
+    return False

@@ -1,0 +1,1 @@
+"""Heuristics: they find solutions and prove nothing."""

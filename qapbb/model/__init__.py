@@ -1,0 +1,1 @@
+"""Instances, their reduction, and linear assignment. Imports nothing from the layers above."""

@@ -1,0 +1,81 @@
+"""The problem as the caller states it."""
+
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Mask, Matrix
+from qapbb.errors import InputError
+from qapbb.model.matrices import as_matrix, common_type
+from qapbb.model.pairs import Pairs, as_pairs, as_permutation
+
+
+class Instance:
+    """Minimise sum A[i, k] B[p[i], p[k]] + sum C[i, p[i]] over assignments p.
+
+    Args:
+        A: Flows between facilities, n by n. May be asymmetric, signed and have a diagonal.
+        B: Distances between locations, likewise. There may be more locations than facilities.
+        C: The cost of each facility (row) at each location (column). Zero by default.
+        forbidden: (facility, location) pairs that no solution may use.
+
+    The matrices are copied. They become int64 if every entry is whole, else float64.
+
+    >>> Instance([[0, 2], [1, 0]], [[0, 5], [3, 0]]).objective([1, 0])
+    11
+    """
+
+    def __init__(self, A: Any, B: Any, C: Any = None, *, forbidden: Pairs | None = None) -> None:
+        a, b = as_matrix(A, "A"), as_matrix(B, "B")
+        for name, matrix in (("A", a), ("B", b)):
+            if matrix.shape[0] != matrix.shape[1]:
+                raise InputError(f"{name} must be square, but is {_shape_text(matrix)}")
+        if len(a) > len(b):
+            raise InputError(f"{len(a)} facilities (A) do not fit on {len(b)} locations (B)")
+        c = np.zeros((len(a), len(b)), np.int64) if C is None else as_matrix(C, "C")
+        if c.shape != (len(a), len(b)):
+            raise InputError(f"C must be {len(a)} by {len(b)}, but is {_shape_text(c)}")
+        self.A, self.B, self.C = common_type(a, b, c)
+        for matrix in (self.A, self.B, self.C):
+            matrix.flags.writeable = False
+        self.forbidden = tuple(as_pairs(forbidden, self.shape, "forbidden"))
+
+    @property
+    def n(self) -> int:
+        """The number of facilities."""
+        return len(self.A)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of facilities and of locations."""
+        return len(self.A), len(self.B)
+
+    @property
+    def is_integer(self) -> bool:
+        """Whether objective values are exact integers."""
+        return self.A.dtype.kind == "i"
+
+    def objective(self, permutation: Any) -> int | float:
+        """The cost of putting each facility i at location permutation[i], counted from 0."""
+        p = as_permutation(permutation, self.shape)
+        return ((self.A * self.B[np.ix_(p, p)]).sum() + self.C[np.arange(self.n), p].sum()).item()
+
+    def __repr__(self) -> str:
+        kind = "integer" if self.is_integer else "float"
+        return f"<Instance: {self.n} facilities, {len(self.B)} locations, {kind} data>"
+
+
+def check_instance(value: Any) -> None:
+    if not isinstance(value, Instance):
+        raise InputError(f"expected a qapbb.Instance, not {type(value).__name__}")
+
+
+def allowed_pairs(instance: Instance) -> Mask:
+    allowed = np.ones(instance.shape, bool)
+    for pair in instance.forbidden:
+        allowed[pair] = False
+    return allowed
+
+
+def _shape_text(matrix: Matrix) -> str:
+    return f"{matrix.shape[0]} by {matrix.shape[1]}"

@@ -1,0 +1,100 @@
+"""Turns what callers pass as a matrix into a checked, private int64 or float64 array."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Matrix
+from qapbb.errors import InputError
+
+MAX_SIZE = 1024
+INTEGER_CEILING = 2**60  # leaves int64 room for the sums and differences of presolve
+FLOAT_RANGE = (1e-100, 1e100)  # products and their squares must neither overflow nor vanish
+
+
+def check_size(size: int, what: str) -> None:
+    if size > MAX_SIZE:
+        raise InputError(f"{what} has size {size}; the limit is {MAX_SIZE}")
+
+
+def as_matrix(data: Any, name: str) -> Matrix:
+    """A copy as int64 if the data's type is an integer type, else as float64."""
+    for length in getattr(data, "shape", ()):
+        check_size(length, name)
+    if np.ma.is_masked(data):
+        raise InputError(f"{name} has masked entries")
+    try:
+        array = np.asarray(data)
+    except ValueError:
+        raise InputError(f"the rows of {name} differ in length") from None
+    if array.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has {array.ndim} dimensions")
+    check_size(max(array.shape), name)
+    if array.dtype.kind == "O":
+        array = _from_objects(array, name)
+    if array.dtype.kind in "biu":
+        if array.size:
+            _check_integer_range(max(int(array.max()), -int(array.min())), name)
+        return np.array(array, np.int64, order="C")
+    if array.dtype.kind != "f":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype.name}")
+    with np.errstate(over="ignore"):
+        return _checked_floats(np.array(array, np.float64, order="C"), name)
+
+
+def common_type(a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """All int64 if the values are whole and the objective fits the ceiling, else all float64."""
+    declared_whole = all(matrix.dtype.kind == "i" for matrix in (a, b, c))
+    if declared_whole or all(_is_whole(matrix) for matrix in (a, b, c)):
+        reach = _objective_reach(a, b, c)
+        if reach <= INTEGER_CEILING:
+            return a.astype(np.int64), b.astype(np.int64), c.astype(np.int64)
+        if declared_whole:
+            raise InputError(
+                f"objective values could reach {reach:.3g}, past the ceiling of 2^60 for exact "
+                "integers; divide the data by a common factor"
+            )
+    return a.astype(np.float64), b.astype(np.float64), c.astype(np.float64)
+
+
+def _from_objects(array: Matrix, name: str) -> Matrix:
+    for entry in array.flat:
+        if not isinstance(entry, numbers.Number | np.bool_) or isinstance(entry, complex):
+            raise InputError(f"{name} must hold real numbers, but holds {entry!r}")
+    if all(isinstance(entry, numbers.Integral | np.bool_) for entry in array.flat):
+        _check_integer_range(max((abs(int(entry)) for entry in array.flat), default=0), name)
+        return array.astype(np.int64)
+    try:
+        return array.astype(np.float64)
+    except OverflowError:
+        raise InputError(f"{name} holds a number past {FLOAT_RANGE[1]:g}") from None
+
+
+def _check_integer_range(largest: int, name: str) -> None:
+    if largest > INTEGER_CEILING:
+        raise InputError(f"{name} holds an integer past the ceiling of 2^60")
+
+
+def _checked_floats(array: Matrix, name: str) -> Matrix:
+    if not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"{name}[{row}, {column}] is {array[row, column]}; entries must be finite")
+    largest = np.abs(array).max(initial=0)
+    if largest and not FLOAT_RANGE[0] <= largest <= FLOAT_RANGE[1]:
+        raise InputError(
+            f"the largest entry of {name} is {largest:g}; it must lie between "
+            f"{FLOAT_RANGE[0]:g} and {FLOAT_RANGE[1]:g}"
+        )
+    return array
+
+
+def _is_whole(matrix: Matrix) -> bool:
+    return bool((matrix == np.rint(matrix)).all() and (abs(matrix) <= INTEGER_CEILING).all())
+
+
+def _objective_reach(a: Matrix, b: Matrix, c: Matrix) -> float:
+    """No permutation's terms add up to more, in absolute value (rearrangement inequality)."""
+    flows, distances = (np.sort(np.abs(matrix, dtype=float), axis=None) for matrix in (a, b))
+    quadratic = (flows * distances[len(distances) - len(flows) :]).sum()
+    return float(quadratic + np.abs(c, dtype=float).max(axis=1, initial=0).sum())

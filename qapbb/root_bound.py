@@ -1,0 +1,168 @@
+"""`qapbb.lower_bound`: one bound on a whole instance."""
+
+import dataclasses
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Floats
+from qapbb.bounds.interface import NUMERICAL_FAILURES, Bound, Control, Request
+from qapbb.bounds.linear.glb import glb
+from qapbb.bounds.registry import BoundSpec, find_bound
+from qapbb.bounds.sdp.settings import RelaxationSettings
+from qapbb.errors import InputError
+from qapbb.machine import single_blas_thread, usable_memory
+from qapbb.model.instance import Instance, check_instance
+from qapbb.model.problem import Problem, Subproblem
+from qapbb.search.options import check_number
+from qapbb.search.plan import check_memory
+
+_GRACE = 1.5  # seconds after the deadline, for the bound to certify what it has
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BoundResult:
+    """The answer of `lower_bound`.
+
+    Attributes:
+        bound: The bound's name, in upper case.
+        value: No solution costs less, rounding errors included. It is not rounded up.
+        estimate: The method's own figure, which may lie on either side of its true value.
+        seconds: The wall time.
+        iterations: Of an iterative method.
+        x: The relaxed permutation matrix, where the method has one.
+        y: A thesis relaxation's X B X' (orientation "ab") or X' A X ("ba"), for the symmetric
+            part of that matrix.
+        orientation: Which of the two a thesis relaxation used.
+    """
+
+    bound: str
+    value: float
+    estimate: float
+    seconds: float
+    iterations: int
+    x: Floats | None
+    y: Floats | None
+    orientation: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `qapbb bound --json` prints."""
+        return {key: getattr(self, key) for key in ("bound", "value", "estimate", "seconds")}
+
+
+def lower_bound(
+    instance: Instance,
+    bound: str,
+    *,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    settings: RelaxationSettings | None = None,
+    **options: Any,
+) -> BoundResult:
+    """A lower bound on the instance's optimum, valid in floating point.
+
+    Args:
+        instance: The instance. Its forbidden pairs are respected.
+        bound: A name such as "GLB", "MLX" or "DNN", in any case.
+        time_limit: Seconds, after which the best valid bound so far is returned.
+        max_iterations: The same, in iterations.
+        settings: For the thesis's relaxations.
+        **options: Fields of `RelaxationSettings`, such as `level=1`. They override `settings`.
+
+    Raises:
+        InputError: For a bad setting, or a bound that would not fit in memory.
+
+    >>> instance = Instance([[0, 2, 0], [2, 0, 1], [0, 1, 0]], [[0, 1, 2], [1, 0, 1], [2, 1, 0]])
+    >>> round(lower_bound(instance, "GLB").value, 6)
+    6.0
+    """
+    unknown = set(options) - {entry.name for entry in dataclasses.fields(RelaxationSettings)}
+    if unknown:
+        raise InputError(f"unknown setting {min(unknown)!r}")
+    if not isinstance(settings, RelaxationSettings | None):
+        raise InputError(f"settings must be a RelaxationSettings, not {type(settings).__name__}")
+    settings = dataclasses.replace(settings or RelaxationSettings(), **options)
+    return watched_bound(instance, bound, settings, time_limit, max_iterations, lambda *_: False)
+
+
+def watched_bound(
+    instance: Instance, name: str, settings: RelaxationSettings, time_limit: float | None,
+    max_iterations: int | None, watch: Callable[[int, float], bool],
+) -> BoundResult:  # fmt: skip
+    """`watch` hears the iterations and the value so far, a few times a second. True stops."""
+    started, spec = time.monotonic(), find_bound(name)
+    check_instance(instance)
+    check_number(time_limit, "time_limit", 0)
+    check_number(max_iterations, "max_iterations", 1, whole=True)
+    spec.check_settings(settings)
+    with single_blas_thread():
+        # Below level 1 the thesis's bounds depend on constants in the matrices, so those stay.
+        problem = Problem(instance, shift=not spec.from_thesis)
+        check_memory(spec.name, problem.allowed, 0.8 * usable_memory(), settings.solver)
+        sub, control = problem.root(), Control()
+        control.deadline = math.inf if time_limit is None else started + time_limit
+        result = glb(sub, Request(control)) if sub.size else Bound(0.0, sub.c, None, 0.0)
+        if result.value == math.inf:
+            raise InputError("the forbidden pairs leave no assignment")
+        if sub.size > 1 and spec.name != "GLB":
+            request = Request(control, None, True, max_iterations and int(max_iterations), settings)
+            result = _run(spec, problem, sub, request, result, watch)
+    return _result(spec, problem, result, time.monotonic() - started)
+
+
+def _run(
+    spec: BoundSpec, problem: Problem, sub: Subproblem, request: Request, floor: Bound,
+    watch: Callable[[int, float], bool],
+) -> Bound:  # fmt: skip
+    """The bound runs in a thread, since building a large model cannot be interrupted."""
+    future: Future[Bound] = Future()
+    control, heard = request.control, [(0, -math.inf)]
+
+    def report(iterations: int, value: float) -> None:
+        heard[0] = iterations, max(value, heard[0][1])
+
+    def work() -> None:
+        try:
+            with single_blas_thread(), np.errstate(all="ignore"):
+                result = spec.function(sub, dataclasses.replace(request, report=report))
+            future.set_result(result)
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=work, name="qapbb", daemon=True).start()
+    try:
+        while not wait([future], 0.1).done and control.seconds_left > -_GRACE:
+            if watch(heard[0][0], problem.unrounded_value(heard[0][1])):
+                control.deadline = min(control.deadline, time.monotonic())
+    finally:
+        control.stop()
+    if future.done() and not isinstance(future.exception(), NUMERICAL_FAILURES):
+        return future.result()
+    return dataclasses.replace(floor, value=max(floor.value, heard[0][1]), iterations=heard[0][0])
+
+
+def _result(spec: BoundSpec, problem: Problem, bound: Bound, seconds: float) -> BoundResult:
+    instance, x, y, orientation = problem.instance, bound.x, bound.y, None
+    if x is not None and y is not None and bound.warm is not None:
+        orientation = "ba" if getattr(bound.warm, "swapped", False) else "ab"
+        if orientation == "ab":
+            y = (y + np.diag(x @ instance.B.diagonal()))[: instance.n, : instance.n]
+        else:
+            y = y + np.diag(x[: instance.n].T @ instance.A.diagonal())
+    known = bound.estimate is not None and math.isfinite(bound.estimate)
+    return BoundResult(
+        bound=spec.name,
+        value=problem.unrounded_value(bound.value),
+        estimate=problem.unrounded_value(bound.estimate or 0.0 if known else bound.value),
+        seconds=seconds,
+        iterations=bound.iterations,
+        x=None if x is None else x[: instance.n],
+        y=y,
+        orientation=orientation,
+    )

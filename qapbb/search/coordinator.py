@@ -1,0 +1,139 @@
+"""The main loop: hands nodes to an executor, takes back their children, and watches the limits."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+
+from qapbb.heuristics.tabu import iteration_work
+from qapbb.search.executor import Executor
+from qapbb.search.ledger import Totals
+from qapbb.search.options import Limits
+from qapbb.search.plan import Plan
+from qapbb.search.result import Result
+from qapbb.search.state import State
+from qapbb.search.tasks import HEURISTIC, HeuristicTask, NodeTask, Outcome, Task
+from qapbb.search.warm_cache import WarmCache
+
+# Called in the coordinator's thread a few times a second. True asks the run to stop.
+Watcher = Callable[[State], bool | None]
+
+TICK = 0.1  # seconds
+_GRACE = 1.0  # seconds for the tasks in flight to hand back what they have
+_HEURISTIC_SHARE = 0.03
+_HEURISTIC_SLICE = 300_000
+
+
+class Coordinator:
+    def __init__(
+        self, state: State, plan: Plan, limits: Limits, executor: Executor, memory: float,
+        watchers: Sequence[Watcher], started: float,
+    ) -> None:  # fmt: skip
+        """`memory` is for open nodes and warm starts; `started` is on the monotonic clock."""
+        self.state, self.plan, self.limits, self.executor = state, plan, limits, executor
+        self.memory, self.watchers, self.cache = memory, watchers, WarmCache()
+        self._clock_origin = started - state.seconds
+        self._deadline = math.inf if limits.time_limit is None else started + limits.time_limit
+        allowed_nodes = 2**62 if limits.node_limit is None else int(limits.node_limit)
+        self._last_node = state.ledger.nodes + allowed_nodes
+        self._heuristic_running, self._next_tick = False, -math.inf
+        self._shown_value = state.incumbent.best[0]
+
+    def run(self) -> Result:
+        try:
+            while (reason := self._reason_to_stop()) is None:
+                self._dispatch()
+                self._collect(max(0.0, min(TICK, self._deadline - time.monotonic())))
+        finally:
+            self._wind_down()
+        return self.state.result(reason)
+
+    def _reason_to_stop(self) -> str | None:
+        state, now = self.state, time.monotonic()
+        state.seconds = now - self._clock_origin
+        if state.is_finished():
+            return "finished"
+        if now >= self._next_tick or state.incumbent.best[0] < self._shown_value:
+            self._next_tick, self._shown_value = now + TICK, state.incumbent.best[0]
+            answers = [watcher(state) for watcher in self.watchers]
+            if any(answers):
+                return "interrupted"
+        if self.limits.gap and state.gap() <= self.limits.gap:
+            return "gap_limit"
+        if now >= self._deadline:
+            return "time_limit"
+        if state.ledger.nodes >= self._last_node and not self._heuristic_running:
+            return "node_limit"
+        return None
+
+    def _dispatch(self) -> None:
+        state = self.state
+        while self._tasks_in_flight() < self.executor.capacity:
+            task = self._heuristic_task() or self._node_task()
+            if task is None:
+                return
+            if isinstance(task, NodeTask):
+                state.in_flight.append(task)
+            else:
+                self._heuristic_running = True
+            self.executor.submit(task)
+
+    def _tasks_in_flight(self) -> int:
+        return len(self.state.in_flight) + self._heuristic_running
+
+    def _heuristic_task(self) -> HeuristicTask | None:
+        """A first search on a budget that suits the size, then a small share of all work."""
+        if not self.plan.heuristic or self._heuristic_running:
+            return None
+        ledger, size = self.state.ledger, self.state.problem.size
+        done = ledger.totals.get(HEURISTIC, Totals())
+        first = min(0.1 * size**4 * iteration_work(size), _HEURISTIC_SLICE)
+        if not done.calls or done.work + first < _HEURISTIC_SHARE * ledger.work:
+            return HeuristicTask(done.calls, first)
+        return None
+
+    def _node_task(self) -> NodeTask | None:
+        state, executor = self.state, self.executor
+        # Each task gets its own part of the node limit, so that together they cannot pass it.
+        left = self._last_node - state.ledger.nodes
+        unpromised = left - sum(task.max_nodes for task in state.in_flight)
+        if unpromised <= 0:
+            return None
+        nodes = state.tree.pop(state.incumbent.threshold)
+        if not nodes:
+            return None
+        quota = min(unpromised, max(1, left // (2 * executor.capacity - 1)))
+        return NodeTask(nodes, state.ledger, quota, executor.slice_work)
+
+    def _collect(self, timeout: float) -> None:
+        if not self._tasks_in_flight():
+            return
+        if ended := self.executor.collect(timeout):
+            self._absorb(*ended)
+
+    def _absorb(self, task: Task, outcome: Outcome | None) -> None:
+        state = self.state
+        if isinstance(task, HeuristicTask):
+            self._heuristic_running = False
+        else:
+            for family in [task.nodes] if outcome is None else outcome.families:
+                self.cache.add(family[0].warm)
+                # Past its memory the tree dives, which closes nodes as fast as it opens them.
+                dive = state.tree.nbytes + self.cache.nbytes > 0.7 * self.memory
+                # Without a heuristic, solutions come from following the best child down.
+                plunge = 0 if self.plan.heuristic or dive else 1
+                state.tree.push(family[plunge:], dive)
+                state.tree.push(family[:plunge], dive=True)
+            state.in_flight.remove(task)
+            self.cache.shrink_to(self.memory - state.tree.nbytes)
+        if outcome is not None:
+            state.ledger = state.ledger.merged(outcome.ledger)
+
+    def _wind_down(self) -> None:
+        self.state.incumbent.stop()
+        give_up = time.monotonic() + _GRACE
+        try:
+            while self._tasks_in_flight() and (wait := give_up - time.monotonic()) > 0:
+                self._collect(wait)
+        finally:
+            self.executor.close()
+            self.state.seconds = time.monotonic() - self._clock_origin

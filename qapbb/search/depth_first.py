@@ -1,0 +1,268 @@
+"""The compiled depth-first search with GLB, and QPB after it if asked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qapbb.arrays import Floats, Ints
+from qapbb.bounds.linear.glb import SortedRows, free_least_products, sorted_rows
+from qapbb.bounds.spectral.qpb import Quadratic, next_tangent, prepare, quadratic
+from qapbb.compiled.jit import kernel
+from qapbb.model.assignment import Workspace, assignment_bound, forced_bounds, workspace
+from qapbb.model.problem import Subproblem
+
+MAX_SIZE = 62  # sets of indices are bits of an int64
+NODES, GLB_PRUNED, QPB_CALLS, QPB_PRUNED, FOUND, DEPTH = range(6)  # Stack.counts
+THRESHOLD, SLACK, RESOLUTION, WORK, QPB_WORK = range(5)  # Stack.numbers
+_CANDIDATES = 64
+_SPECTRUM_SLOTS = 1021
+_QPB_SIZE = 7  # below this GLB's subtree is cheaper than one QPB
+_QPB_ROUNDS = 4
+_QPB_PATIENCE = 3.0
+
+
+class Stack(NamedTuple):
+    """The path to the current node. The first index of most arrays is the depth."""
+
+    a: Floats
+    b: Floats
+    flows: SortedRows
+    distances: SortedRows
+    rows: Ints  # the free facilities, ascending
+    columns: Ints
+    linear: Floats  # infinite for a forbidden pair
+    constant: Floats
+    state: Floats  # QPB's iterate
+    path: Ints  # the facility and location fixed on leaving each depth
+    children: Ints  # row and column, as positions in `rows` and `columns`; the next one is last
+    child_bounds: Floats
+    pending: Ints  # how many children are left
+    matrices: Floats  # scratch: costs and two sets of forced bounds
+    space: Workspace
+    found: Ints  # permutations that may be below the threshold, for an exact evaluation
+    counts: Ints
+    numbers: Floats
+
+
+def new_stack(sub: Subproblem, threshold: float, resolution: float) -> Stack:
+    size = sub.size
+    rows, columns = np.tile(np.arange(size), (2, size + 1, 1))
+    linear, state = np.empty((2, size + 1, size, size))
+    linear[0], state[0] = np.where(sub.allowed, sub.c, np.inf), 1 / size
+    return Stack(
+        sub.a, sub.b, sorted_rows(sub.a, False), sorted_rows(sub.b, True), rows, columns, linear,
+        np.full(size + 1, sub.constant, float), state, np.zeros((size, 2), np.int64),
+        np.zeros((size + 1, size, 2), np.int64), np.zeros((size + 1, size)),
+        np.zeros(size + 1, np.int64), np.zeros((3, size, size)), workspace(size),
+        np.zeros((_CANDIDATES, size), np.int64), np.zeros(6, np.int64),
+        np.array([threshold, sub.slack, resolution, 0, 0], float),
+    )  # fmt: skip
+
+
+def new_quadratic(sub: Subproblem) -> Quadratic:
+    return quadratic(sub.a, sub.b, _SPECTRUM_SLOTS)
+
+
+@kernel
+def search(
+    stack: Stack, qp: Quadratic | None, max_nodes: int, max_work: float, dice: Floats
+) -> float:
+    """Search until nothing is pending or a budget is spent.
+
+    Given `dice`, one row for each dive, make random dives instead and return Knuth's (1975)
+    estimate of the work of the whole search.
+    """
+    counts, numbers, pending = stack.counts, stack.numbers, stack.pending
+    # A plain 0 is a type of its own, for which Numba would compile every callee a second time.
+    depth, dives, weight, estimate = int(stack.counts[DEPTH]), 0, 1.0, 0.0
+    while True:
+        work = numbers[WORK]
+        _visit(stack, qp, depth)
+        estimate += weight * (numbers[WORK] - work)
+        if len(dice) and pending[depth] == 0:
+            depth, dives, weight = 0, dives + 1, 1.0
+            if dives == len(dice) or pending[0] == 0 or counts[FOUND] == len(stack.found):
+                return estimate / dives
+        if len(dice):
+            child, chance = _draw_child(stack, depth, dice[dives, depth])
+            weight /= chance
+        else:
+            while depth >= 0:
+                last = pending[depth] - 1
+                if last >= 0 and stack.child_bounds[depth, last] <= numbers[THRESHOLD]:
+                    break
+                pending[depth] = 0  # the other children have higher bounds still
+                depth -= 1
+            counts[DEPTH] = depth
+            spent = counts[NODES] >= max_nodes or numbers[WORK] >= max_work
+            if depth < 0 or spent or counts[FOUND] == len(stack.found):
+                return numbers[WORK]
+            pending[depth] = child = pending[depth] - 1
+        _descend(stack, np.bool_(qp is not None), depth, child)
+        depth += 1
+
+
+@kernel
+def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> None:
+    """Bound the node at `depth`, and list its children if it stays open."""
+    counts, numbers, space = stack.counts, stack.numbers, stack.space
+    size, linear = len(stack.a) - depth, stack.linear[depth]
+    cost, forced = stack.matrices[0], stack.matrices[1]
+    counts[NODES] += 1
+    numbers[WORK] += 0.3 + 0.018 * size**2
+    stack.pending[depth] = 0
+
+    rows, columns = stack.rows[depth], stack.columns[depth]
+    free_least_products(stack.flows, stack.distances, rows, columns, size, cost)
+    for i in range(size):
+        for j in range(size):
+            cost[i, j] += linear[i, j]
+    base = stack.constant[depth] - numbers[SLACK]
+    bound = base + assignment_bound(cost, size, numbers[THRESHOLD] - base, space)
+    if bound < np.inf and bound <= numbers[THRESHOLD]:
+        _consider(stack, depth, size)
+    if bound == np.inf or bound > numbers[THRESHOLD] or size == 1:
+        counts[GLB_PRUNED] += 1
+        return
+    forced_bounds(cost, size, bound, space, forced)
+    _forbid(linear, forced, size, numbers[THRESHOLD])
+    if qp is not None and size >= _QPB_SIZE:  # for None, Numba does not even compile this
+        bound = max(bound, _quadratic_bound(stack, qp, depth, base))
+        if bound == np.inf or bound > numbers[THRESHOLD]:
+            counts[QPB_PRUNED] += 1
+            return
+    _list_children(stack, depth, bound)
+
+
+@kernel
+def _consider(stack: Stack, depth: int, size: int) -> None:
+    """Keep the assignment problem's solution if it may be an improvement."""
+    rows, columns, chosen = stack.rows[depth], stack.columns[depth], stack.space.column_of
+    numbers, whole = stack.numbers, stack.found[stack.counts[FOUND]]
+    level = stack.constant[depth]
+    for i in range(size):
+        whole[rows[i]] = columns[chosen[i]]
+        level += stack.linear[depth, i, chosen[i]]
+    for i in range(size):
+        flows, distances = stack.a[rows[i]], stack.b[whole[rows[i]]]
+        for k in range(size):
+            level += flows[rows[k]] * distances[whole[rows[k]]]
+    if level - numbers[SLACK] <= numbers[THRESHOLD]:
+        for above in range(depth):
+            whole[stack.path[above, 0]] = stack.path[above, 1]
+        stack.counts[FOUND] += 1
+        numbers[THRESHOLD] = min(numbers[THRESHOLD], level + numbers[SLACK] - numbers[RESOLUTION])
+
+
+@kernel
+def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> float:
+    size, linear, numbers = len(stack.a) - depth, stack.linear[depth], stack.numbers
+    forced, own = stack.matrices[1], stack.matrices[2]
+    stack.counts[QPB_CALLS] += 1
+    prepare(qp, stack.rows[depth], stack.columns[depth], linear, size)
+    best, work = -np.inf, 0.05 * size**2
+    for number in range(_QPB_ROUNDS):
+        work += 4 + 0.09 * size**2
+        shift = base - numbers[SLACK] + next_tangent(qp, linear, stack.state[depth], size, 1.0)
+        if shift == -np.inf:
+            break
+        bound = shift + assignment_bound(qp.tangent, size, numbers[THRESHOLD] - shift, stack.space)
+        gain, best = bound - best, max(best, bound)
+        if bound == np.inf or bound > numbers[THRESHOLD]:
+            break
+        if number + 1 == _QPB_ROUNDS or _QPB_PATIENCE * gain < numbers[THRESHOLD] - best:
+            forced_bounds(qp.tangent, size, bound, stack.space, own)
+            for i in range(size):
+                for j in range(size):
+                    forced[i, j] = max(forced[i, j], own[i, j])
+            _forbid(linear, forced, size, numbers[THRESHOLD])
+            break
+    numbers[WORK] += work
+    numbers[QPB_WORK] += work
+    return best
+
+
+@kernel
+def _forbid(linear: Floats, forced: Floats, size: int, threshold: float) -> None:
+    for i in range(size):
+        for j in range(size):
+            linear[i, j] = np.inf if forced[i, j] > threshold else linear[i, j]
+
+
+@kernel
+def _list_children(stack: Stack, depth: int, bound: float) -> None:
+    """Branch on the row or column whose children have the least of the gap left to close."""
+    size, linear, forced = len(stack.a) - depth, stack.linear[depth], stack.matrices[1]
+    threshold, column_scores = stack.numbers[THRESHOLD], stack.space.distance
+    per_gap = 1 / (threshold - bound) if threshold > bound else 0.0
+    least, line = np.inf, 0
+    for j in range(size):
+        column_scores[j] = 0.0
+    for i in range(size):
+        score = 0.0
+        for j in range(size):
+            room = min((threshold - forced[i, j]) * per_gap, 1.0)
+            cost = 0.02 + room * room * room if linear[i, j] < np.inf else 0.0
+            score += cost
+            column_scores[j] += cost
+        if score < least:
+            least, line = score, i
+    for j in range(size):
+        if column_scores[j] < least:
+            least, line = column_scores[j], size + j
+
+    children, bounds, count = stack.children[depth], stack.child_bounds[depth], 0
+    for k in range(size):
+        i, j = (line, k) if line < size else (k, line - size)
+        if linear[i, j] < np.inf:
+            place, own = count, max(forced[i, j], bound)
+            while place > 0 and bounds[place - 1] < own:
+                bounds[place] = bounds[place - 1]
+                children[place, 0], children[place, 1] = (
+                    children[place - 1, 0],
+                    children[place - 1, 1],
+                )
+                place -= 1
+            bounds[place], children[place, 0], children[place, 1] = own, i, j
+            count += 1
+    stack.pending[depth] = count
+
+
+@kernel
+def _draw_child(stack: Stack, depth: int, die: float) -> tuple[int, float]:
+    """A child and its chance, which grows with its gap so that the estimate varies less."""
+    count, bounds, chances = stack.pending[depth], stack.child_bounds[depth], stack.space.distance
+    widest, total = stack.numbers[THRESHOLD] - bounds[count - 1], 0.0
+    for k in range(count):
+        room = max(stack.numbers[THRESHOLD] - bounds[k], 0.0) / widest if widest > 0 else 1.0
+        chances[k] = 0.02 + room**3
+        total += chances[k]
+    child, left = 0, die * total - chances[0]
+    while left > 0 and child + 1 < count:
+        child += 1
+        left -= chances[child]
+    return child, chances[child] / total
+
+
+@kernel
+def _descend(stack: Stack, with_qpb: np.bool_, depth: int, child: int) -> None:
+    size, a, b = len(stack.a) - depth - 1, stack.a, stack.b
+    row, column = stack.children[depth, child, 0], stack.children[depth, child, 1]
+    facility, location = stack.rows[depth, row], stack.columns[depth, column]
+    stack.path[depth, 0], stack.path[depth, 1] = facility, location
+    old, new = stack.linear[depth], stack.linear[depth + 1]
+    rows, columns = stack.rows[depth + 1], stack.columns[depth + 1]
+    stack.constant[depth + 1] = stack.constant[depth] + old[row, column]
+    inward, outward = stack.space.u, stack.space.v
+    for k in range(size):
+        rows[k] = stack.rows[depth, k + (k >= row)]
+        columns[k] = stack.columns[depth, k + (k >= column)]
+        inward[k], outward[k] = b[columns[k], location], b[location, columns[k]]
+    for i in range(size):
+        source, to_fixed, from_fixed = i + (i >= row), a[rows[i], facility], a[facility, rows[i]]
+        for j in range(size):
+            own = old[source, j + 1] if j >= column else old[source, j]
+            new[i, j] = own + to_fixed * inward[j] + from_fixed * outward[j]
+        if with_qpb:
+            for j in range(size):
+                stack.state[depth + 1, i, j] = stack.state[depth, source, j + (j >= column)]

@@ -1,0 +1,73 @@
+"""Runs tasks on threads. The kernels release the GIL, so threads use all cores."""
+
+import queue
+import threading
+from typing import Protocol
+
+from qapbb.machine import single_blas_thread
+from qapbb.model.problem import Problem
+from qapbb.search.incumbent import Incumbent
+from qapbb.search.plan import Plan
+from qapbb.search.tasks import Outcome, Task
+
+
+class Executor(Protocol):
+    slice_work: float  # how much a task should do before it reports
+
+    @property
+    def capacity(self) -> int:
+        """How many tasks may be in flight."""
+
+    def submit(self, task: Task) -> None: ...
+
+    def collect(self, timeout: float) -> tuple[Task, Outcome | None] | None:
+        """A task that has ended, with no outcome if its worker was lost. None on timeout."""
+
+    def close(self) -> None:
+        """Return at once, abandoning what is still in flight."""
+
+
+class ThreadExecutor:
+    slice_work = 0.0  # reporting costs nothing, so every node returns to the best-first order
+
+    def __init__(self, problem: Problem, plan: Plan, incumbent: Incumbent, workers: int) -> None:
+        self.capacity, self._context = workers, (problem, plan, incumbent)
+        self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._results: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self._busy = 0
+
+    def submit(self, task: Task) -> None:
+        self._busy += 1
+        if self._busy > len(self._threads):
+            # As daemons they cannot hold up an exit, say in the middle of compiling.
+            self._threads.append(threading.Thread(target=self._serve, name="qapbb", daemon=True))
+            self._threads[-1].start()
+        self._tasks.put(task)
+
+    def collect(self, timeout: float) -> tuple[Task, Outcome] | None:
+        try:
+            task, result = self._results.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        self._busy -= 1
+        if isinstance(result, BaseException):
+            raise result
+        return task, result
+
+    def close(self) -> None:
+        for _ in self._threads:
+            self._tasks.put(None)
+        if not self._busy:
+            for thread in self._threads:
+                thread.join()
+
+    def _serve(self) -> None:
+        # Some BLAS libraries keep their thread count per calling thread.
+        with single_blas_thread():
+            while task := self._tasks.get():
+                try:
+                    self._results.put((task, task.run(*self._context)))
+                except BaseException as error:
+                    self._results.put((task, error))
+                del task  # or it would keep its warm start alive while this thread waits

@@ -1,0 +1,29 @@
+"""The best solution so far: the one thing that a process's workers share."""
+
+import math
+import threading
+
+from qapbb.arrays import Ints
+from qapbb.bounds.interface import Control
+from qapbb.model.problem import Problem, Value
+
+
+class Incumbent(Control):
+    """The threshold falls only after the solution that justifies it is stored."""
+
+    def __init__(self, problem: Problem, cutoff: Value = math.inf) -> None:
+        super().__init__(problem.threshold_below(cutoff))
+        self._problem, self._lock = problem, threading.Lock()
+        self.best: tuple[Value, Ints | None] = cutoff, None
+
+    def offer(self, permutation: Ints) -> bool:
+        """Evaluate a permutation exactly, and keep it if it is permitted and better."""
+        if not self._problem.permits(permutation):
+            return False
+        value = self._problem.value(permutation)
+        with self._lock:
+            if not value < self.best[0]:
+                return False
+            self.best = value, permutation.copy()
+            self.threshold = min(self.threshold, self._problem.threshold_below(value, permutation))
+        return True

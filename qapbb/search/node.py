@@ -1,0 +1,39 @@
+"""A node of the tree, and the warm starts that nodes share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Ints, Mask
+
+
+class WarmSlot:
+    """The warm starts that one node leaves its children, by bound. The cache may empty it."""
+
+    def __init__(self, states: dict[str, Any]) -> None:
+        self.states = states
+        self.nbytes: int = sum(state.nbytes for state in states.values())
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    packed_placement: bytes  # int16: the location of each facility, or -1
+    packed_allowed: bytes  # one bit for each pair; siblings share the object
+    bound: float
+    share: float  # of the whole tree, as a guess at the work
+    warm: WarmSlot | None = None
+
+    def unpack(self) -> tuple[Ints, Mask]:
+        placement = np.frombuffer(self.packed_placement, "<i2").astype(np.int64)
+        size = len(placement)
+        bits = np.unpackbits(np.frombuffer(self.packed_allowed, np.uint8), count=size * size)
+        return placement, bits.view(bool).reshape(size, size)
+
+
+def pack_placement(placement: Ints) -> bytes:
+    return placement.astype("<i2").tobytes()
+
+
+def pack_allowed(allowed: Mask) -> bytes:
+    return np.packbits(allowed).tobytes()

@@ -1,0 +1,55 @@
+"""Which bounds and subtree searches a run may use."""
+
+from dataclasses import dataclass
+
+from qapbb.arrays import Mask
+from qapbb.bounds.registry import BOUNDS
+from qapbb.errors import InputError
+from qapbb.machine import size_text
+
+_ENGINES = ("GLB", "QPB")
+_FALLBACKS = ("DNN", "MLX", "QPB", "GLB")
+_AUTO_DNN_PAIRS = 64**2  # beyond this one iteration takes long enough to overrun a time limit
+
+
+@dataclass(frozen=True)
+class Plan:
+    bounds: tuple[str, ...]  # in the order of the cascade
+    named: tuple[str, ...]  # those that the user asked for
+    engines: tuple[str, ...]  # the bounds that have a compiled subtree search
+    heuristic: bool = True
+    seed: int = 0
+    call_memory: float = 2e9  # bytes for one call of a bound
+    max_iterations: int | None = None  # for each call of an iterative bound
+
+    def affords(self, name: str, size: int, pairs: int) -> bool:
+        if name == "DNN" and name not in self.named and pairs > _AUTO_DNN_PAIRS:
+            return False
+        return name == "GLB" or BOUNDS[name].memory_need(size, pairs) <= self.call_memory
+
+
+def check_memory(name: str, allowed: Mask, available: float, solver: str = "scs") -> None:
+    """Refuse a bound that would not fit, and name the strongest that would."""
+    size, pairs = len(allowed), int(allowed.sum())
+    need = BOUNDS[name].memory_need(size, pairs, solver)
+    if need <= available or name == "GLB":
+        return
+    needs = {other: BOUNDS[other].memory_need(size, pairs) for other in _FALLBACKS}
+    smaller = next((other for other in _FALLBACKS if needs[other] <= available), "GLB")
+    raise InputError(
+        f"{name} at n = {size} needs about {size_text(need)} of memory, and {size_text(available)} "
+        f"is available; {smaller} needs {size_text(needs[smaller])}"
+        + " with SCS"
+        * (solver != "scs" and BOUNDS[smaller].from_thesis)
+    )
+
+
+def make_plan(named: tuple[str, ...], heuristic: bool, seed: int, call_memory: float) -> Plan:
+    """The named bounds and the cheap ones that come before them. No names mean "auto"."""
+    wanted, order = named or ("DNN",), list(BOUNDS)
+    strongest = max(order.index(name) for name in wanted)
+    bounds = tuple(
+        name for name in order[: strongest + 1] if name in wanted or BOUNDS[name].role == "cheap"
+    )
+    engines = tuple(name for name in _ENGINES if name in bounds)
+    return Plan(bounds, named, engines, heuristic, seed, call_memory)

@@ -1,0 +1,70 @@
+"""What a run reports, while it goes and when it ends."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qapbb.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The answer of `solve`.
+
+    Attributes:
+        status: "optimal", "gap_limit", "time_limit", "node_limit", "interrupted", "cutoff" or
+            "infeasible".
+        objective: The best solution's value, an int for integer data. None without a solution.
+        permutation: The location of each facility, counted from 0. None without a solution.
+        lower_bound: No solution is lower. None when maximising or infeasible.
+        upper_bound: No solution is higher. None unless maximising.
+        gap: |objective - bound| / max(|objective|, |bound|). None without a solution.
+        nodes: The nodes visited.
+        seconds: The wall time.
+        bounds: For each bound that was called, its "calls", "pruned" and "seconds".
+    """
+
+    status: str
+    objective: int | float | None
+    permutation: Ints | None
+    lower_bound: int | float | None
+    upper_bound: int | float | None
+    gap: float | None
+    nodes: int
+    seconds: float
+    bounds: dict[str, dict[str, int | float]]
+    maximize: bool
+
+    @property
+    def bound(self) -> int | float | None:
+        """`upper_bound` when maximising, else `lower_bound`."""
+        return self.upper_bound if self.maximize else self.lower_bound
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `qapbb solve --json` prints."""
+        return {
+            "status": self.status,
+            "objective": self.objective,
+            "permutation": None if self.permutation is None else self.permutation.tolist(),
+            "upper_bound" if self.maximize else "lower_bound": self.bound,
+            "gap": self.gap,
+            "nodes": self.nodes,
+            "seconds": self.seconds,
+            "bounds": self.bounds,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Progress(Result):
+    """A `Result` with the status "running", and the state of the search.
+
+    Attributes:
+        open_nodes: The nodes that wait or are being visited.
+        explored: An estimate of the share of the tree that is done, from 0 to 1.
+    """
+
+    open_nodes: int
+    explored: float
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return 0.0 if objective == bound else abs(objective - bound) / max(abs(objective), abs(bound))

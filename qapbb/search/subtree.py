@@ -1,0 +1,86 @@
+"""Runs the compiled search on a subproblem, for one slice of work or for an estimate."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapbb.arrays import Floats, Ints
+from qapbb.model.problem import Subproblem
+from qapbb.search import depth_first as dfs
+from qapbb.search.ledger import Totals
+
+_DIVES = {"GLB": 12, "QPB": 4}
+_CALL_WORK = 120
+
+
+@dataclass
+class Branch:
+    """A part of the subproblem that the slice did not reach."""
+
+    rows: list[int]  # fixed at `columns`, in the subproblem's indices
+    columns: list[int]
+    bound: float
+    share: float
+
+
+@dataclass
+class Slice:
+    candidates: list[Ints]  # permutations to evaluate exactly; the prunes rely on the best one
+    work: float
+    nodes: int
+    totals: dict[str, Totals]
+    estimate: float  # of the whole subtree's work, if that was asked for
+    unreached: list[Branch]
+
+
+def can_search(engine: str, sub: Subproblem) -> bool:
+    return sub.size <= dfs.MAX_SIZE and not (engine == "QPB" and sub.skew)
+
+
+def estimate_subtree(
+    engine: str, sub: Subproblem, threshold: float, resolution: float, rng: np.random.Generator
+) -> Slice:
+    return _run(engine, sub, threshold, resolution, 0, 0.0, rng.random((_DIVES[engine], sub.size)))
+
+
+def search_subtree(
+    engine: str, sub: Subproblem, threshold: float, resolution: float, nodes: int, work: float
+) -> Slice:
+    return _run(engine, sub, threshold, resolution, nodes, work, np.zeros((0, 0)))
+
+
+def _run(
+    engine: str, sub: Subproblem, threshold: float, resolution: float, max_nodes: int,
+    max_work: float, dice: Floats,
+) -> Slice:  # fmt: skip
+    stack = dfs.new_stack(sub, threshold, resolution)
+    qp = dfs.new_quadratic(sub) if engine == "QPB" else None
+    started = time.perf_counter()
+    estimate = dfs.search(stack, qp, max_nodes, float(max_work), dice)
+    seconds, counts = time.perf_counter() - started, stack.counts.tolist()
+    work, qpb_work = float(stack.numbers[dfs.WORK]), float(stack.numbers[dfs.QPB_WORK])
+    # The kernel reads no clock, so its time is split in proportion to the work.
+    totals = {
+        name: Totals(counts[calls], counts[pruned] * (not dice.size), seconds * part / work, part)
+        for name, calls, pruned, part in (
+            ("GLB", dfs.NODES, dfs.GLB_PRUNED, work - qpb_work),
+            ("QPB", dfs.QPB_CALLS, dfs.QPB_PRUNED, qpb_work),
+        )
+        if counts[calls]
+    }
+    unreached = [] if dice.size else _unreached(stack)
+    candidates = list(stack.found[: counts[dfs.FOUND]])
+    return Slice(candidates, work + _CALL_WORK, counts[dfs.NODES], totals, estimate, unreached)
+
+
+def _unreached(stack: dfs.Stack) -> list[Branch]:
+    branches, share = [], 1.0
+    for depth in range(stack.counts[dfs.DEPTH] + 1):
+        rows, columns = stack.path[:depth].T.tolist()
+        share /= stack.pending[depth] + 1
+        for child in reversed(range(stack.pending[depth])):
+            i, j = stack.children[depth, child]
+            fixed = [*rows, int(stack.rows[depth, i])], [*columns, int(stack.columns[depth, j])]
+            branches.append(Branch(*fixed, float(stack.child_bounds[depth, child]), float(share)))
+    return branches

@@ -1,0 +1,81 @@
+"""The pieces of work that an executor runs, and what they hand back."""
+
+import time
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qapbb.heuristics.tabu import TabuSearch, iteration_work
+from qapbb.model.problem import Problem
+from qapbb.search.cascade import Cascade
+from qapbb.search.incumbent import Incumbent
+from qapbb.search.ledger import Ledger, Totals
+from qapbb.search.node import Node
+from qapbb.search.plan import Plan
+
+HEURISTIC = "TABU"  # its name in the ledger
+_RESTART_WORK = 60
+
+
+@dataclass
+class Outcome:
+    families: list[list[Node]] = field(default_factory=list)  # the siblings still open
+    ledger: Ledger = field(default_factory=Ledger)
+
+
+@dataclass(eq=False)
+class NodeTask:
+    """Visit the nodes, and their descendants depth-first, until `work` is done: one at least."""
+
+    nodes: list[Node]
+    known: Ledger
+    max_nodes: int
+    work: float = 0.0
+
+    def run(self, problem: Problem, plan: Plan, incumbent: Incumbent) -> Outcome:
+        families, ledger = [self.nodes.copy()], Ledger()
+        while families:
+            node = families[-1].pop(0)
+            if not families[-1]:
+                families.pop()
+            if node.bound > incumbent.threshold:
+                continue
+            visit = Cascade(problem, plan, incumbent, self.known.merged(ledger), node)
+            if children := visit.run(self.max_nodes - ledger.nodes):
+                families.append(children)
+            ledger = ledger.merged(visit.ledger)
+            if ledger.work >= self.work or ledger.nodes >= self.max_nodes or incumbent.stopped:
+                break
+        return Outcome(families, ledger)
+
+
+@dataclass(eq=False)
+class HeuristicTask:
+    """Tabu search, restarted near the best of its own walks."""
+
+    number: int  # of the task in its run, for the seed
+    work: float
+
+    def run(self, problem: Problem, plan: Plan, incumbent: Incumbent) -> Outcome:
+        tabu, started = TabuSearch(problem, (plan.seed, self.number)), time.perf_counter()
+        anchor, anchor_level, work = incumbent.best[1], np.inf, 0.0
+        # Every other task starts afresh, lest the run stay in one valley.
+        if anchor is None or self.number % 2:
+            anchor = tabu.rng.permutation(problem.size)
+        start, step = anchor, iteration_work(problem.size)
+        while work < self.work and not incumbent.stopped:
+            iterations = min(tabu.run_length, int((self.work - work) / step) + 1)
+            found, level = tabu.improve(start, iterations)
+            work += _RESTART_WORK + iterations * step
+            # On a large instance one walk is too short to reach the bottom of its valley.
+            descending = level < anchor_level and iterations < 2 * problem.size
+            if level <= anchor_level:
+                anchor, anchor_level = found, level
+                incumbent.offer(found)
+            start = anchor if descending else tabu.shaken(anchor)
+        ledger = Ledger()
+        ledger.count(HEURISTIC, Totals(1, 0, time.perf_counter() - started, work))
+        return Outcome([], ledger)
+
+
+Task = NodeTask | HeuristicTask
