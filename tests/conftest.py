@@ -1,0 +1,43 @@
+import json
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import qapbb
+from qapbb.cli.main import main
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)  # fmt: skip
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        out, err = capsys.readouterr()
+        data = json.loads(out) if "--json" in words and out else None
+        return SimpleNamespace(status=status, out=out, err=err, json=data)
+
+    return call
+
+
+@pytest.fixture
+def dat(tmp_path):
+    """Writes an instance and returns the path."""
+
+    def save(instance, name="instance.dat"):
+        qapbb.write(instance, tmp_path / name)
+        return tmp_path / name
+
+    return save

@@ -1,0 +1,153 @@
+"""Seeded instances of every awkward kind, and their answers by enumeration."""
+
+import itertools
+import math
+import os
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qapbb
+from qapbb.model.problem import Problem
+from qapbb.search.options import Limits
+from qapbb.search.state import State
+from qapbb.solving import run
+
+ROOT = Path(__file__).resolve().parent.parent
+QAPLIB = Path(os.environ.get("QAPLIB_DIR", ROOT.parent / "shared" / "qaplib"))
+needs_qaplib = pytest.mark.skipif(
+    not QAPLIB.is_dir(), reason=f"QAPLIB is not at {QAPLIB}; set QAPLIB_DIR"
+)
+
+
+def symmetric(matrix):
+    upper = np.triu(matrix, 1)
+    return upper + upper.T
+
+
+def ring(n):
+    steps = np.abs(np.subtract.outer(np.arange(n), np.arange(n)))
+    return np.minimum(steps, n - steps)
+
+
+def grid(n, width):
+    cells = np.array(divmod(np.arange(n), width))
+    return np.abs(cells[:, :, None] - cells[:, None]).sum(0)
+
+
+def hypercube(n):
+    return np.bitwise_count(np.bitwise_xor.outer(np.arange(n), np.arange(n))).astype(int)
+
+
+def _matrices(kind, n, rng):
+    def draw(low, high):
+        return rng.integers(low, high, (n, n))
+
+    groups = rng.integers(0, 3, n)
+    twins = symmetric(rng.integers(0, 4, (3, 3)))[groups][:, groups]
+    return {
+        "symmetric": lambda: (symmetric(draw(0, 20)), symmetric(draw(0, 20))),
+        "one_symmetric": lambda: (draw(0, 9), symmetric(draw(0, 9))),
+        "asymmetric": lambda: (draw(0, 30), draw(0, 30)),
+        "signed": lambda: (draw(-20, 20), draw(-20, 20), draw(-200, 200)),
+        "sparse": lambda: (symmetric(draw(0, 9) * (draw(0, 3) == 0)), grid(n, 3)),
+        "zero": lambda: (draw(0, 1), draw(0, 1)),
+        "linear": lambda: (draw(0, 1), draw(0, 9), draw(-9, 9)),
+        "rings": lambda: (ring(n) == 1 + n // 4, ring(n)),
+        "twins": lambda: (twins, hypercube(n)),
+        "broken_by_c": lambda: (ring(n), hypercube(n), draw(0, 12) == 0),
+        "tiny": lambda: tuple(1e-6 * rng.normal(size=(n, n)) * unit for unit in (1, 1, 1e-6)),
+        "fractions": lambda: (symmetric(rng.random((n, n))), grid(n, 2) / 3),
+        "near_million": lambda: (10**6 + draw(0, 2), 10**6 + draw(0, 2)),
+        "million_blocks": lambda: (10**6 * twins + draw(0, 2), 10**6 * ring(n) + draw(0, 2)),
+        "past_2_53": lambda: (3 * 10**7 * twins + draw(0, 2), 10**7 * ring(n) + draw(0, 2)),
+    }[kind]()
+
+
+KINDS = (
+    "symmetric", "one_symmetric", "asymmetric", "signed", "sparse", "zero", "linear", "rings",
+    "twins", "broken_by_c", "tiny", "fractions", "near_million", "million_blocks", "past_2_53",
+    "forbidden",
+)  # fmt: skip
+
+
+@cache
+def make(kind, n, seed=0):
+    rng = np.random.default_rng([seed, n, KINDS.index(kind)])
+    if kind != "forbidden":
+        return qapbb.Instance(*_matrices(kind, n, rng))
+    banned = rng.random((n, n)) < 0.3
+    banned[np.arange(n), rng.permutation(n)] = False
+    return qapbb.Instance(*_matrices("signed", n, rng), forbidden=np.argwhere(banned))
+
+
+def layout(n, seed=0):
+    """Like Nugent's instances: sparse flows on a grid. n = 14 to 18 takes a second or so."""
+    rng = np.random.default_rng(seed)
+    flows = rng.integers(0, 10, (n, n)) * (rng.random((n, n)) < 0.7)
+    return qapbb.Instance(symmetric(flows), grid(n, 4))
+
+
+@cache
+def enumerate_all(instance):
+    """Every permitted permutation and its cost, computed without any of the solver's code."""
+    n, locations = instance.shape
+    p = np.array(list(itertools.permutations(range(locations), n)))
+    for facility, location in instance.forbidden:
+        p = p[p[:, facility] != location]
+    costs = instance.C[np.arange(n), p].sum(1)
+    for i, k in np.argwhere(instance.A):
+        costs = costs + instance.A[i, k] * instance.B[p[:, i], p[:, k]]
+    return p, costs
+
+
+def optimum(instance):
+    return enumerate_all(instance)[1].min().item()
+
+
+@cache
+def best_with_each_pair(instance):
+    """Exact Python numbers; infinite where no permutation uses the pair."""
+    p, costs = enumerate_all(instance)
+    best = np.full(instance.shape, math.inf, object)
+    for i, j in np.ndindex(instance.shape):
+        if (using := costs[p[:, i] == j]).size:
+            best[i, j] = using.min().item()
+    return best
+
+
+def tolerance(instance):
+    return 0 if instance.is_integer else 1e-9 * np.abs(enumerate_all(instance)[1]).max()
+
+
+def assert_optimal(instance, result):
+    assert result.status == "optimal"
+    assert result.objective == instance.objective(result.permutation)
+    assert abs(result.objective - optimum(instance)) <= tolerance(instance)
+    assert result.lower_bound == result.objective and result.gap == 0
+    assert not set(enumerate(result.permutation.tolist())) & set(instance.forbidden)
+
+
+def solve_with(instance, plan, tight=False):
+    """Solve by a plan of the test's own.
+
+    `tight` sets a cutoff that only optimal solutions beat. Every prune is then as bold as it can
+    be, and there is no incumbent to hide a wrong one.
+    """
+    margin = 1 if instance.is_integer else 100 * tolerance(instance) + 1e-30
+    state = State(Problem(instance), optimum(instance) + margin if tight else math.inf)
+    state.plant_root()
+    return run(state, plan, Limits(workers=1), [], time.monotonic())
+
+
+def command(*words):
+    return [sys.executable, "-m", "qapbb", *map(str, words)]
+
+
+def run_process(*words, **options):
+    return subprocess.run(command(*words), capture_output=True, text=True, timeout=200, **options)
