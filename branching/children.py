@@ -21,10 +21,7 @@ class Child(NamedTuple):
 def branch(evidence: Evidence, symmetry: Symmetry, rule: Rule) -> list[Child]:
     """Children that cover all solutions up to the threshold, the most promising first."""
     evidence = replace(evidence, forced=symmetry.strongest(evidence.forced))
-    mirrored = replace(
-        evidence, forced=evidence.forced.T, x=None if evidence.x is None else evidence.x.T
-    )
-    sides = (evidence, symmetry), (mirrored, Symmetry(symmetry.columns, symmetry.rows))
+    sides = (evidence, symmetry), (evidence.transposed(), Symmetry(symmetry.columns, symmetry.rows))
     scores = np.array([rule(side, _leaders(side, groups)) for side, groups in sides])
     on_column, line = divmod(int(scores.argmin()), scores.shape[1])
     children = _row_children(*sides[on_column], line)

@@ -16,6 +16,11 @@ class Evidence:
     forced: Floats  # the bound with each pair fixed
     threshold: float
     x: Floats | None  # the relaxed permutation matrix of a semidefinite bound, if one ran
+    fanout: Floats | None = None  # from strong branching: how widely each child would branch
+
+    def transposed(self) -> "Evidence":
+        x, fanout = (None if matrix is None else matrix.T for matrix in (self.x, self.fanout))
+        return Evidence(self.bound, self.forced.T, self.threshold, x, fanout)
 
     @property
     def alive(self) -> Mask:
@@ -36,6 +41,8 @@ Rule = Callable[[Evidence, Mask], Floats]
 
 def least_room(evidence: Evidence, children: Mask) -> Floats:
     """A subtree's size grows steeply with the gap that it has to close."""
+    if evidence.fanout is not None:
+        return ((1e-4 + evidence.room**4 * evidence.fanout**2) * children).sum(1)
     return ((0.02 + evidence.room**3) * children).sum(1)
 
 

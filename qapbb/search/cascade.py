@@ -22,13 +22,14 @@ from qapbb.search.incumbent import Incumbent
 from qapbb.search.ledger import Ledger, Totals, Trials
 from qapbb.search.node import Node, WarmSlot, pack_allowed, pack_placement
 from qapbb.search.plan import Plan
-from qapbb.search.subtree import Slice, can_search, estimate_subtree, search_subtree
+from qapbb.search.subtree import Slice, can_search, estimate_subtree, look_ahead, search_subtree
 
 SLICE_WORK = 250_000  # the longest subtree that is searched in one piece
+_SPLIT_WORK = 120_000  # a subtree estimated above this repays strong branching
 NAMED_SHARE = 0.2  # of the work, kept for a bound that the user named
 _SUBTREE_ALLOWANCE = 1.5  # a subtree may cost this many calls of the backbone bound
 _COLD_FACTOR = 5  # the cost of the backbone bound without a warm start, and of its children
-_OVERRUN = 3  # a search may exceed its allowance by this factor before it is given up
+_OVERRUN = 4  # a search may exceed its allowance by this factor before it is given up
 _POLISH_SWEEPS = 10
 
 
@@ -43,7 +44,7 @@ class Cascade:
         self.warm: dict[str, Any] = node.warm.states if node.warm else {}
         self.new_warm: dict[str, Any] = {}
         self.x: Floats | None = None
-        self.rule = "least_room"
+        self.fanout: Floats | None = None
 
     def run(self, max_nodes: int) -> list[Node]:
         """The nodes that replace this one: none if it is closed."""
@@ -77,7 +78,11 @@ class Cascade:
                 return rest
         if backbone and backbone not in insist and self._call(backbone):
             return []
-        return [self._unfinished()] if self.incumbent.stopped else self._branch()
+        if self.incumbent.stopped:
+            return [self._unfinished()]
+        if not backbone:
+            self._look_ahead()
+        return self._branch()
 
     # Choosing what to call
 
@@ -103,7 +108,7 @@ class Cascade:
         """The work that closing this node some other way would save."""
         backbone = self._backbone()
         if backbone is None:
-            return SLICE_WORK
+            return min(_SPLIT_WORK, SLICE_WORK)
         factor = _SUBTREE_ALLOWANCE * (1 if backbone in self.warm else _COLD_FACTOR)
         return min(factor * self._expected_work(backbone), SLICE_WORK)
 
@@ -164,7 +169,10 @@ class Cascade:
                 result = spec.function(self.sub, request)
         except NUMERICAL_FAILURES:  # the node keeps its earlier bound
             result = Bound(-math.inf, self.forced, None, self._expected_work(name))
-        lift = self._in_norms(result.value) if spec.role == "promising" else None
+        # A call that stops once it prunes would have risen about as far as its estimate.
+        reach = max(result.value, result.estimate or -math.inf)
+        lift = self._in_norms(reach if result.value > request.control.threshold else result.value)
+        lift = lift if spec.role == "promising" else None
         self._learn(name, result)
         closed, seconds = self._closed, time.perf_counter() - started
         self.ledger.count(name, Totals(1, int(closed), seconds, result.work))
@@ -183,7 +191,7 @@ class Cascade:
         if result.warm is not None:
             self.new_warm[name] = result.warm
         if result.x is not None and BOUNDS[name].role != "cheap":
-            self.x, self.rule = result.x, "most_decided"
+            self.x = result.x
             if self.plan.heuristic and not self.incumbent.stopped:
                 self._round(result.x)
         self.sub = replace(self.sub, allowed=self._evidence().alive)
@@ -206,6 +214,14 @@ class Cascade:
                 _POLISH_SWEEPS * self.problem.size,
             )
             self.incumbent.offer(tabu.improve(self.sub.lift(rounded), sweeps)[0])
+
+    def _look_ahead(self) -> None:
+        if "QPB" in self.plan.engines and can_search("QPB", self.sub) and self.sub.size <= 32:
+            piece, bounds, self.fanout = look_ahead(
+                self.sub, self.incumbent.threshold, self.problem.resolution
+            )
+            self._absorb(piece)
+            self.forced = np.maximum(self.forced, bounds)
 
     def _absorb(self, piece: Slice) -> None:
         for candidate in piece.candidates:
@@ -235,14 +251,15 @@ class Cascade:
         ]
 
     def _evidence(self) -> Evidence:
-        return Evidence(self.bound, self.forced, self.incumbent.threshold, self.x)
+        return Evidence(self.bound, self.forced, self.incumbent.threshold, self.x, self.fanout)
 
     def _branch(self) -> list[Node]:
         if self._closed:
             return []
         # Pairs forbidden during this visit would hide symmetries that still hold.
         symmetry = find_symmetry(self.problem, self.whole)
-        children = branch(self._evidence(), symmetry, RULES[self.rule])
+        rule = "least_room" if self.x is None or self.fanout is not None else "most_decided"
+        children = branch(self._evidence(), symmetry, RULES[rule])
         total, warm = sum(child.weight for child in children), self._warm_slot()
         masks = {id(child.allowed): child.allowed for child in children}
         packed = {key: self._pack(mask) for key, mask in masks.items()}

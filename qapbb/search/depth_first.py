@@ -19,6 +19,7 @@ _SPECTRUM_SLOTS = 1021
 _QPB_SIZE = 7  # below this GLB's subtree is cheaper than one QPB
 _QPB_ROUNDS = 4
 _QPB_PATIENCE = 3.0
+_CHILD_FLOOR = 0.05  # what a child counts for in a line's score when its gap is all but closed
 
 
 class Stack(NamedTuple):
@@ -37,7 +38,9 @@ class Stack(NamedTuple):
     children: Ints  # row and column, as positions in `rows` and `columns`; the next one is last
     child_bounds: Floats
     pending: Ints  # how many children are left
-    matrices: Floats  # scratch: costs and two sets of forced bounds
+    forced: Floats  # the bound with each pair fixed
+    scores: Floats  # of branching on each row, then on each column
+    scratch: Floats
     space: Workspace
     found: Ints  # permutations that may be below the threshold, for an exact evaluation
     counts: Ints
@@ -53,7 +56,8 @@ def new_stack(sub: Subproblem, threshold: float, resolution: float) -> Stack:
         sub.a, sub.b, sorted_rows(sub.a, False), sorted_rows(sub.b, True), rows, columns, linear,
         np.full(size + 1, sub.constant, float), state, np.zeros((size, 2), np.int64),
         np.zeros((size + 1, size, 2), np.int64), np.zeros((size + 1, size)),
-        np.zeros(size + 1, np.int64), np.zeros((3, size, size)), workspace(size),
+        np.zeros(size + 1, np.int64), np.empty((size + 1, size, size)),
+        np.empty((size + 1, 2 * size)), np.zeros((size, size)), workspace(size),
         np.zeros((_CANDIDATES, size), np.int64), np.zeros(6, np.int64),
         np.array([threshold, sub.slack, resolution, 0, 0], float),
     )  # fmt: skip
@@ -77,11 +81,13 @@ def search(
     depth, dives, weight, estimate = int(stack.counts[DEPTH]), 0, 1.0, 0.0
     while True:
         work = numbers[WORK]
-        _visit(stack, qp, depth)
+        bound = _visit(stack, qp, depth)
+        if bound < np.inf:
+            _list_children(stack, depth, bound, _score_lines(stack, depth, bound))
         estimate += weight * (numbers[WORK] - work)
         if len(dice) and pending[depth] == 0:
             depth, dives, weight = 0, dives + 1, 1.0
-            if dives == len(dice) or pending[0] == 0 or counts[FOUND] == len(stack.found):
+            if dives == len(dice) or pending[0] == 0 or counts[FOUND] >= _CANDIDATES:
                 return estimate / dives
         if len(dice):
             child, chance = _draw_child(stack, depth, dice[dives, depth])
@@ -95,19 +101,37 @@ def search(
                 depth -= 1
             counts[DEPTH] = depth
             spent = counts[NODES] >= max_nodes or numbers[WORK] >= max_work
-            if depth < 0 or spent or counts[FOUND] == len(stack.found):
+            if depth < 0 or spent or counts[FOUND] >= _CANDIDATES:
                 return numbers[WORK]
             pending[depth] = child = pending[depth] - 1
-        _descend(stack, np.bool_(qp is not None), depth, child)
+        row, column = stack.children[depth, child, 0], stack.children[depth, child, 1]
+        _descend(stack, np.bool_(qp is not None), depth, row, column)
         depth += 1
 
 
 @kernel
-def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> None:
-    """Bound the node at `depth`, and list its children if it stays open."""
+def look_ahead(stack: Stack, qp: Quadratic, bounds: Floats, scores: Floats) -> None:
+    """Bound every child of the top node, and score the best branching of each that stays open."""
+    size, top = len(stack.a), int(stack.counts[DEPTH])
+    if _visit(stack, qp, top) == np.inf:
+        return
+    for i in range(size):
+        for j in range(size):
+            if stack.linear[top, i, j] < np.inf and stack.counts[FOUND] >= _CANDIDATES:
+                bounds[i, j], scores[i, j] = stack.forced[top, i, j], size
+            elif stack.linear[top, i, j] < np.inf:
+                _descend(stack, np.bool_(size > 0), top, top + i, top + j)
+                bounds[i, j] = bound = _visit(stack, qp, top + 1)
+                if bound < np.inf:
+                    scores[i, j] = stack.scores[top + 1, _score_lines(stack, top + 1, bound)]
+
+
+@kernel
+def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> float:
+    """The bound of the node at `depth`: infinite if the node is closed."""
     counts, numbers, space = stack.counts, stack.numbers, stack.space
     size, linear = len(stack.a) - depth, stack.linear[depth]
-    cost, forced = stack.matrices[0], stack.matrices[1]
+    cost, forced = stack.scratch, stack.forced[depth]
     counts[NODES] += 1
     numbers[WORK] += 0.3 + 0.018 * size**2
     stack.pending[depth] = 0
@@ -123,15 +147,15 @@ def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> None:
         _consider(stack, depth, size)
     if bound == np.inf or bound > numbers[THRESHOLD] or size == 1:
         counts[GLB_PRUNED] += 1
-        return
+        return np.inf
     forced_bounds(cost, size, bound, space, forced)
     _forbid(linear, forced, size, numbers[THRESHOLD])
     if qp is not None and size >= _QPB_SIZE:  # for None, Numba does not even compile this
         bound = max(bound, _quadratic_bound(stack, qp, depth, base))
         if bound == np.inf or bound > numbers[THRESHOLD]:
             counts[QPB_PRUNED] += 1
-            return
-    _list_children(stack, depth, bound)
+            return np.inf
+    return bound
 
 
 @kernel
@@ -157,7 +181,7 @@ def _consider(stack: Stack, depth: int, size: int) -> None:
 @kernel
 def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> float:
     size, linear, numbers = len(stack.a) - depth, stack.linear[depth], stack.numbers
-    forced, own = stack.matrices[1], stack.matrices[2]
+    forced, own = stack.forced[depth], stack.scratch
     stack.counts[QPB_CALLS] += 1
     prepare(qp, stack.rows[depth], stack.columns[depth], linear, size)
     best, work = -np.inf, 0.05 * size**2
@@ -190,27 +214,30 @@ def _forbid(linear: Floats, forced: Floats, size: int, threshold: float) -> None
 
 
 @kernel
-def _list_children(stack: Stack, depth: int, bound: float) -> None:
-    """Branch on the row or column whose children have the least of the gap left to close."""
-    size, linear, forced = len(stack.a) - depth, stack.linear[depth], stack.matrices[1]
-    threshold, column_scores = stack.numbers[THRESHOLD], stack.space.distance
+def _score_lines(stack: Stack, depth: int, bound: float) -> int:
+    """Score each row and column by the share of the gap left to its children; return the best."""
+    size, linear, forced = len(stack.a) - depth, stack.linear[depth], stack.forced[depth]
+    threshold, scores = stack.numbers[THRESHOLD], stack.scores[depth]
     per_gap = 1 / (threshold - bound) if threshold > bound else 0.0
-    least, line = np.inf, 0
-    for j in range(size):
-        column_scores[j] = 0.0
+    for line in range(2 * size):
+        scores[line] = 0.0
     for i in range(size):
-        score = 0.0
+        total = 0.0
         for j in range(size):
             room = min((threshold - forced[i, j]) * per_gap, 1.0)
-            cost = 0.02 + room * room * room if linear[i, j] < np.inf else 0.0
-            score += cost
-            column_scores[j] += cost
-        if score < least:
-            least, line = score, i
-    for j in range(size):
-        if column_scores[j] < least:
-            least, line = column_scores[j], size + j
+            cost = _CHILD_FLOOR + room * room * room if linear[i, j] < np.inf else 0.0
+            total += cost
+            scores[size + j] += cost
+        scores[i] = total
+    best = 0
+    for line in range(2 * size):
+        best = line if scores[line] < scores[best] else best
+    return best
 
+
+@kernel
+def _list_children(stack: Stack, depth: int, bound: float, line: int) -> None:
+    size, linear, forced = len(stack.a) - depth, stack.linear[depth], stack.forced[depth]
     children, bounds, count = stack.children[depth], stack.child_bounds[depth], 0
     for k in range(size):
         i, j = (line, k) if line < size else (k, line - size)
@@ -245,9 +272,8 @@ def _draw_child(stack: Stack, depth: int, die: float) -> tuple[int, float]:
 
 
 @kernel
-def _descend(stack: Stack, with_qpb: np.bool_, depth: int, child: int) -> None:
+def _descend(stack: Stack, with_qpb: np.bool_, depth: int, row: int, column: int) -> None:
     size, a, b = len(stack.a) - depth - 1, stack.a, stack.b
-    row, column = stack.children[depth, child, 0], stack.children[depth, child, 1]
     facility, location = stack.rows[depth, row], stack.columns[depth, column]
     stack.path[depth, 0], stack.path[depth, 1] = facility, location
     old, new = stack.linear[depth], stack.linear[depth + 1]

@@ -50,6 +50,17 @@ def search_subtree(
     return _run(engine, sub, threshold, resolution, nodes, work, np.zeros((0, 0)))
 
 
+def look_ahead(
+    sub: Subproblem, threshold: float, resolution: float
+) -> tuple[Slice, Floats, Floats]:
+    """Strong branching with QPB: every child's bound, and a score that grows with its subtree."""
+    stack = dfs.new_stack(sub, threshold, resolution)
+    bounds, scores = np.full(sub.c.shape, np.inf), np.zeros(sub.c.shape)
+    started = time.perf_counter()
+    dfs.look_ahead(stack, dfs.new_quadratic(sub), bounds, scores)
+    return _slice(stack, time.perf_counter() - started, 0.0, searched=False), bounds, scores
+
+
 def _run(
     engine: str, sub: Subproblem, threshold: float, resolution: float, max_nodes: int,
     max_work: float, dice: Floats,
@@ -58,18 +69,22 @@ def _run(
     qp = dfs.new_quadratic(sub) if engine == "QPB" else None
     started = time.perf_counter()
     estimate = dfs.search(stack, qp, max_nodes, float(max_work), dice)
-    seconds, counts = time.perf_counter() - started, stack.counts.tolist()
+    return _slice(stack, time.perf_counter() - started, estimate, searched=not dice.size)
+
+
+def _slice(stack: dfs.Stack, seconds: float, estimate: float, searched: bool) -> Slice:
+    counts = stack.counts.tolist()
     work, qpb_work = float(stack.numbers[dfs.WORK]), float(stack.numbers[dfs.QPB_WORK])
     # The kernel reads no clock, so its time is split in proportion to the work.
     totals = {
-        name: Totals(counts[calls], counts[pruned] * (not dice.size), seconds * part / work, part)
+        name: Totals(counts[calls], counts[pruned] * searched, seconds * part / work, part)
         for name, calls, pruned, part in (
             ("GLB", dfs.NODES, dfs.GLB_PRUNED, work - qpb_work),
             ("QPB", dfs.QPB_CALLS, dfs.QPB_PRUNED, qpb_work),
         )
         if counts[calls]
     }
-    unreached = [] if dice.size else _unreached(stack)
+    unreached = _unreached(stack) if searched else []
     candidates = list(stack.found[: counts[dfs.FOUND]])
     return Slice(candidates, work + _CALL_WORK, counts[dfs.NODES], totals, estimate, unreached)
 
