@@ -51,6 +51,12 @@ class Request:
     max_iterations: int | None = None
     settings: Any = None  # particular to the bound
     report: Callable[[int, float], None] | None = None  # hears iterations and a valid bound
+    rival: float = -math.inf  # when converging: a bound that is already known
+
+    @property
+    def worthwhile(self) -> float:
+        """A bound that will evidently stay below this may stop."""
+        return self.rival if self.converge else self.control.threshold
 
 
 @dataclass

@@ -58,7 +58,13 @@ BOUNDS = {
         BoundSpec("EVB", "cheap", "spectral.eigenvalue"),
         BoundSpec("PB", "cheap", "spectral.eigenvalue"),
         BoundSpec("QPB", "cheap", "spectral.qpb"),
+        BoundSpec("MS", "promising", "sdp.bound", "relax"),
+        BoundSpec("ML", "promising", "sdp.bound", "relax"),
+        BoundSpec("IIMS", "promising", "sdp.bound", "relax", least_level=1),
         BoundSpec("MLX", "promising", "sdp.bound", "relax", least_level=1),
+        BoundSpec("ESC", "promising", "sdp.bound", "relax", least_level=1),
+        BoundSpec("ES", "promising", "sdp.bound", "relax"),
+        BoundSpec("VL", "promising", "sdp.bound", "relax"),
         BoundSpec("DNN", "backbone", "dnn.bound"),
     )
 }

@@ -40,7 +40,7 @@ def relax(name: str, sub: Subproblem, request: Request) -> Bound:
     control = request.control
     half = Control(control.threshold, time.monotonic() + control.seconds_left / 2)
     first = _oriented(name, sub, replace(request, control=half), settings, suggested)
-    second = _oriented(name, sub, request, settings, not suggested)
+    second = _oriented(name, sub, replace(request, rival=first.value), settings, not suggested)
     better = max(first, second, key=lambda bound: bound.value)
     return replace(better, iterations=first.iterations + second.iterations)
 

@@ -31,9 +31,11 @@ def violation(program: ConicProgram, point: Floats) -> float:
 
 
 class Certifier:
-    def __init__(self, sub: Subproblem, model: Model, program: ConicProgram, sample: Ints) -> None:
-        """`sample` is any allowed permutation."""
-        self.sub, self.model, self.program = sub, model, program
+    def __init__(
+        self, sub: Subproblem, model: Model, program: ConicProgram, sample: Ints, shift: float
+    ) -> None:
+        """`sample` is any allowed permutation; `shift` is the objective's constant."""
+        self.sub, self.model, self.program, self.shift = sub, model, program, shift
         # The constraints are identities in an exactly orthonormal Q. With the stored Q and rounded
         # products, a lifted permutation misses each by at most this.
         self.allowance = 16 * model.size * model.magnitude * model.frame.defect
@@ -59,6 +61,9 @@ class Certifier:
         rounding = (
             (len(y) + len(residual)) * EPSILON * (terms * model.magnitude + abs(program.b) @ abs(y))
         )
-        error = frame.error + frame.unit * (self.allowance * np.abs(y).sum() + rounding)
+        error = frame.error + EPSILON * abs(self.shift)
+        error += frame.unit * (self.allowance * np.abs(y).sum() + rounding)
         assignment = best_assignment(np.where(frame.allowed, linear * frame.unit, np.inf))
-        return from_assignment(self.sub, assignment, constant * frame.unit, float(error), 0.0)
+        return from_assignment(
+            self.sub, assignment, constant * frame.unit + self.shift, float(error), 0.0
+        )

@@ -91,7 +91,6 @@ class ScsSolver:
                 verbose=False,
                 eps_abs=precision,
                 eps_rel=precision,
-                linear_solver="qdldl",  # on every platform, and it starts no threads of its own
                 **tuning,
             )
         except ValueError as error:
@@ -136,6 +135,7 @@ class ClarabelSolver:
         cones += [clarabel.PSDTriangleConeT(size) for size in program.semidefinite]
         options = clarabel.DefaultSettings()
         options.verbose, options.max_iter = False, iterations
+        options.static_regularization_constant = 1e-6  # some equalities are redundant
         options.time_limit, options.chordal_decomposition_enable = max(seconds, 1e-3), False
         answer = clarabel.DefaultSolver(
             sparse.csc_matrix((len(program.c),) * 2), program.c,

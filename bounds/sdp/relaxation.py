@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -19,10 +20,21 @@ from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.model.assignment import best_assignment
 from qapbb.model.problem import Subproblem
 
-STAGE = {"node": 50, "converge": 200}  # SCS adapts its scale only after 100 iterations in a row
-MOST_ITERATIONS = {"node": 600, "converge": 20_000}
-_PATIENCE = 2.0
-SCS_TUNING = {"node": {"scale": 1.0, "adaptive_scale": False}, "converge": {"scale": 1.0}}
+_PATIENCE = 1.5
+
+
+@dataclass
+class Schedule:
+    stage: int  # iterations between two certified bounds
+    most_iterations: int
+    tuning: dict[str, Any]  # of SCS
+
+
+# Over-relaxation serves these problems better than Anderson acceleration, and SCS adapts its
+# scale well only in long stages.
+_RELAXED = {"acceleration_lookback": 0, "alpha": 1.8}
+NODE = Schedule(30, 300, {**_RELAXED, "scale": 1.0, "adaptive_scale": False})
+CONVERGE = Schedule(500, 10_000, {**_RELAXED, "scale": 2.0})
 
 
 @dataclass
@@ -58,60 +70,53 @@ def linear_bound(sub: Subproblem, frame: Frame) -> Bound:
 
 
 def improve(sub: Subproblem, relaxation: Relaxation, request: Request, floor: Bound) -> Bound:
-    """Iterate until the bound prunes, converges or evidently will not prune.
+    """Iterate until the bound prunes, converges or evidently will not reach the threshold.
 
     `floor` counts only if the solver is cut short: a finished bound is the relaxation's own.
     """
     model, program, control = relaxation.model, relaxation.program, request.control
-    frame, settings, mode = model.frame, model.settings, "converge" if request.converge else "node"
+    frame, settings = model.frame, model.settings
+    schedule = CONVERGE if request.converge else NODE
     assert floor.permutation is not None
-    certifier = Certifier(sub, model, program, floor.permutation)
-    best = replace(floor, value=-math.inf, forced=np.where(frame.allowed, -np.inf, np.inf))
-    precision = min(1e-5, settings.accuracy / 30)
-    solver = (
+    certifier = Certifier(sub, model, program, floor.permutation, relaxation.shift)
+    solver: ClarabelSolver | ScsSolver = (
         ClarabelSolver(program)
         if settings.solver == "clarabel"
-        else ScsSolver(program, precision, **SCS_TUNING[mode])
+        else ScsSolver(program, settings.accuracy / 100, **schedule.tuning)
     )
-    limit, iterations, agreed = request.max_iterations or MOST_ITERATIONS[mode], 0, 0
+    best = replace(floor, value=-math.inf, forced=np.where(frame.allowed, -np.inf, np.inf))
+    limit, values = request.max_iterations or schedule.most_iterations, []
     spread = frame.unit * float(np.linalg.norm(frame.a) * np.linalg.norm(frame.b))
-    while iterations < limit and not control.stopped and agreed < 2:
-        solution = solver.advance(min(STAGE[mode], limit - iterations), control.seconds_left)
-        iterations += solution.iterations
+    while best.iterations < limit and not control.stopped:
+        solution = solver.advance(
+            min(schedule.stage, limit - best.iterations), control.seconds_left
+        )
+        best.iterations += solution.iterations
         if not (np.isfinite(solution.x).all() and np.isfinite(solution.y).all()):
-            if solution.final:
-                break
-            continue
+            break
         proved = certifier.bound(solution.y)
-        _shift(proved, relaxation.shift)
         best.forced = np.maximum(best.forced, proved.forced)
         if proved.value > best.value:
             best.value, best.permutation = proved.value, proved.permutation
         best.x, best.y = _relaxed_matrices(relaxation, solution.x)
-        offset = sub.constant + relaxation.shift
-        best.estimate = estimate = offset + frame.unit * float(program.c @ solution.x)
+        best.estimate = sub.constant + relaxation.shift + frame.unit * float(program.c @ solution.x)
         if request.report:
-            request.report(iterations, best.value)
-        doubt = abs(estimate - best.value)
-        hopeless = not request.converge and estimate + _PATIENCE * doubt < control.threshold
-        if solution.final or best.value > control.threshold or hopeless:
+            request.report(best.iterations, best.value)
+        values.append(best.value)
+        # The error of a first-order method falls like 1 / iterations, so the bound has about as
+        # much left to gain as it gained in the latter half.
+        gain = best.value - values[(len(values) - 1) // 2] if len(values) > 1 else math.inf
+        doubt = max(best.estimate - best.value, gain)
+        converged = doubt <= settings.accuracy * min(spread, max(abs(best.value), 0.1 * spread))
+        hopeless = best.value + _PATIENCE * doubt < request.worthwhile
+        if solution.final or converged or hopeless or best.value > control.threshold:
             break
-        scale = min(spread, max(abs(estimate), 0.02 * spread))
-        agreed = agreed + 1 if doubt <= settings.accuracy * scale else 0
     if best.value == -math.inf or control.stopped:
         best.value, best.forced = (
             max(best.value, floor.value),
             np.maximum(best.forced, floor.forced),
         )
-    best.iterations = iterations
     return best
-
-
-def _shift(bound: Bound, amount: float) -> None:
-    bound.value = math.nextafter(bound.value + amount, -math.inf)
-    bound.forced = np.where(
-        bound.forced < np.inf, np.nextafter(bound.forced + amount, -np.inf), np.inf
-    )
 
 
 def _relaxed_matrices(relaxation: Relaxation, point: Floats) -> tuple[Floats, Floats]:

@@ -62,7 +62,7 @@ class RelaxationSettings:
     scaling: bool = _switch(True, "scale the matrices by (7.22)")
     minimal_face: bool = _switch(True, "drop the dependent rows of each block, (7.20)")
     solver: str = _choice("scs", ("scs", "clarabel"), "clarabel is accurate, and slow past n = 15")
-    accuracy: float = _number(3e-4, 1e-9, 0.1, "stop when bound and estimate agree to this share")
+    accuracy: float = _number(1e-3, 1e-9, 0.1, "stop when about this share is left to gain")
 
     def __post_init__(self) -> None:
         for entry in fields(self):

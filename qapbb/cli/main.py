@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb import __version__
-from qapbb.cli import bound, solve
+from qapbb.cli import bench, bound, solve
 from qapbb.errors import InputError
 
-_COMMANDS = {"solve": solve, "bound": bound}
+_COMMANDS = {"solve": solve, "bound": bound, "bench": bench}
 
 
 class _Parser(argparse.ArgumentParser):

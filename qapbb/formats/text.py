@@ -91,7 +91,7 @@ def write_text(path: Source, text: str) -> None:
             target.write_text(text, "utf-8")
             return
         try:
-            partial.write_bytes(text.encode())
+            partial.write_bytes(text.encode(errors="replace"))
             partial.replace(target.resolve())
         finally:
             partial.unlink(missing_ok=True)

@@ -170,14 +170,14 @@ class Cascade:
         except NUMERICAL_FAILURES:  # the node keeps its earlier bound
             result = Bound(-math.inf, self.forced, None, self._expected_work(name))
         # A call that stops once it prunes would have risen about as far as its estimate.
-        reach = max(result.value, result.estimate or -math.inf)
-        lift = self._in_norms(reach if result.value > request.control.threshold else result.value)
-        lift = lift if spec.role == "promising" else None
+        pruned = result.value > self.incumbent.threshold
+        reach = max(result.value, result.estimate or -math.inf) if pruned else result.value
+        lift = self._in_norms(reach) if spec.role == "promising" else math.nan
         self._learn(name, result)
         closed, seconds = self._closed, time.perf_counter() - started
         self.ledger.count(name, Totals(1, int(closed), seconds, result.work))
         self.ledger.record(name, self.sub.size, Trials(0, 1, int(closed), result.work))
-        if lift is not None and math.isfinite(lift) and not self.incumbent.stopped:
+        if math.isfinite(lift) and not self.incumbent.stopped:
             self.ledger.lifts[name] = [(lift, closed)]
         return closed
 

@@ -13,8 +13,9 @@ from support import KINDS, best_with_each_pair, enumerate_all, layout, make, opt
 
 
 def sizes(name, kind):
-    """The relaxations are slow to build, so each kind gets a different half of the sizes."""
-    return range(1 + KINDS.index(kind) % 2, 9, 2) if BOUNDS[name].from_thesis else range(1, 9)
+    """The relaxations are slow to build, so each kind gets a different part of the sizes."""
+    stride = 1 if not BOUNDS[name].from_thesis else 2 if name == "MLX" else 4
+    return range(1 + KINDS.index(kind) % stride, 9, stride)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -51,6 +51,14 @@ def test_mlx_does_all_the_pruning(kind, always_promising):
     assert_optimal(instance, solve_with(instance, alone("MLX", heuristic=True)))
 
 
+@pytest.mark.parametrize("kind", ["asymmetric", "forbidden", "rings"])
+@pytest.mark.parametrize("name", ["VL", "ML", "MS", "ES", "ESC", "IIMS"])
+def test_the_other_frameworks_do_all_the_pruning(name, kind, always_promising):
+    instance = make(kind, 5)
+    assert_optimal(instance, solve_with(instance, alone(name), tight=True))
+    assert_optimal(instance, qapbb.solve(instance, name))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("name", ["MLX", "DNN"])
 def test_a_handful_of_iterations_is_still_exact(name, kind, always_promising):
