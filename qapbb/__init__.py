@@ -21,14 +21,15 @@ if TYPE_CHECKING:
     from qapbb.model.instance import Instance
     from qapbb.model.reduce import Reduction, qapreduce
     from qapbb.root_bound import BoundResult, lower_bound
-    from qapbb.search.result import Result
-    from qapbb.solving import solve
+    from qapbb.search.result import Progress, Result
+    from qapbb.solving import resume, solve
 
 # Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
 _HOMES = {
     "BoundResult": "root_bound",
     "InputError": "errors",
     "Instance": "model.instance",
+    "Progress": "search.result",
     "Reduction": "model.reduce",
     "RelaxationSettings": "bounds.sdp.settings",
     "Result": "search.result",
@@ -37,6 +38,7 @@ _HOMES = {
     "qapreduce": "model.reduce",
     "read": "formats.instances",
     "read_solution": "formats.solutions",
+    "resume": "solving",
     "solve": "solving",
     "write": "formats.instances",
     "write_solution": "formats.solutions",
@@ -45,6 +47,7 @@ __all__ = [
     "BoundResult",
     "InputError",
     "Instance",
+    "Progress",
     "Reduction",
     "RelaxationSettings",
     "Result",
@@ -53,6 +56,7 @@ __all__ = [
     "qapreduce",
     "read",
     "read_solution",
+    "resume",
     "solve",
     "write",
     "write_solution",

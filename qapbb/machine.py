@@ -34,6 +34,12 @@ def usable_memory() -> int:
     return total
 
 
+def resident_memory() -> int:
+    import psutil
+
+    return int(psutil.Process().memory_info().rss)
+
+
 def size_text(count: float) -> str:
     for unit, factor in (("TB", 1e12), ("GB", 1e9)):
         if count >= factor:

@@ -1,18 +1,22 @@
-"""`qapbb.solve`: checks the arguments and assembles a run."""
+"""`qapbb.solve` and `qapbb.resume`."""
 
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from qapbb.bounds.registry import parse_bounds
-from qapbb.machine import single_blas_thread, usable_cores, usable_memory
-from qapbb.model.instance import Instance, check_instance
-from qapbb.model.problem import Problem
-from qapbb.search.coordinator import Coordinator, Watcher
-from qapbb.search.executor import ThreadExecutor
-from qapbb.search.options import Limits, check_number
-from qapbb.search.plan import Plan, check_memory, make_plan
-from qapbb.search.result import Result
+import numpy as np
+
+from qapbb.errors import InputError
+from qapbb.formats.text import Source
+from qapbb.model.instance import Instance
+from qapbb.model.pairs import Pairs
+from qapbb.model.statement import make_statement
+from qapbb.search.coordinator import Watcher
+from qapbb.search.options import Limits, make_strategy
+from qapbb.search.result import Progress, Result
+from qapbb.search.session import Session
 from qapbb.search.state import State
+
+Callback = Callable[[Progress], Any]
 
 
 def solve(
@@ -23,28 +27,96 @@ def solve(
     node_limit: int | None = None,
     gap: float = 0.0,
     workers: int | None = None,
+    client: Any = None,
     seed: int = 0,
+    initial: Any = None,
+    cutoff: float | None = None,
+    fixed: Pairs | None = None,
+    forbidden: Pairs | None = None,
+    maximize: bool = False,
     heuristic: bool = True,
-    _watchers: Sequence[Watcher] = (),
+    callback: Callback | None = None,
+    run_dir: Source | None = None,
+    checkpoint_every: float | None = None,
+    memory_limit: float | str | None = None,
 ) -> Result:
-    """Find a best assignment and prove that it is one."""
-    started = time.monotonic()
-    check_instance(instance)
-    limits = Limits(time_limit, node_limit, gap, workers)
-    check_number(seed, "seed", 0, whole=True, optional=False)
-    plan = make_plan(parse_bounds(bound), bool(heuristic), int(seed), usable_memory() / 4)
-    with single_blas_thread():
-        state = State(Problem(instance))
-        for name in plan.named:
-            check_memory(name, state.problem.allowed, plan.call_memory)
-        state.plant_root()
-        return run(state, plan, limits, _watchers, started)
+    """Find a best assignment and prove that it is one.
+
+    It prints nothing, installs no signal handler, and writes files only under `run_dir`. It may be
+    called from several threads at once.
+
+    Args:
+        instance: The instance.
+        bound: "auto", or the strongest bounds to use, such as "MLX" or "MLX,DNN".
+        time_limit: Seconds, after which the incumbent and a valid bound are returned.
+        node_limit: The same, in nodes.
+        gap: The same, once `Result.gap` is no larger than this fraction.
+        workers: Threads. By default one for each core that this process may use.
+        client: A `distributed.Client`, whose workers then take the place of the threads.
+        seed: With one worker, one seed gives one tree.
+        initial: A permutation to start from.
+        cutoff: Only solutions strictly better than this count. With none, the status is "cutoff".
+        fixed: {facility: location}, or pairs. Contradictions give the status "infeasible".
+        forbidden: (facility, location) pairs that no solution may use.
+        maximize: Seek the highest objective instead.
+        heuristic: Whether to run the tabu search and round relaxed solutions.
+        callback: Called in this thread with a `Progress`: at the start, for each new incumbent, and
+            ten times a second. It may return a permutation to hand in, or True to stop the run.
+        run_dir: A new folder for checkpoints, which `resume` can continue.
+        checkpoint_every: Seconds between checkpoints. By default 30.
+        memory_limit: For the whole process: bytes, or text such as "4GB".
+
+    Raises:
+        InputError: For a bad argument. The message names it.
+
+    >>> flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]]
+    >>> distances = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+    >>> result = solve(Instance(flows, distances), fixed={0: 2})
+    >>> result.status, result.objective, result.permutation.tolist()
+    ('optimal', 24, [2, 1, 0])
+    """
+    limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit)
+    session = Session(limits, client, _watchers(callback))
+    statement = make_statement(instance, fixed, forbidden, maximize, cutoff)
+    start = None if initial is None else statement.solution(initial, "initial")
+    return session.solve(statement, make_strategy(bound, heuristic, seed), start, run_dir)
 
 
-def run(
-    state: State, plan: Plan, limits: Limits, watchers: Sequence[Watcher], started: float
+def resume(
+    run_dir: Source,
+    *,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    gap: float = 0.0,
+    workers: int | None = None,
+    client: Any = None,
+    callback: Callback | None = None,
+    checkpoint_every: float | None = None,
+    memory_limit: float | str | None = None,
 ) -> Result:
-    workers = int(limits.workers or usable_cores())
-    executor = ThreadExecutor(state.problem, plan, state.incumbent, workers)
-    memory = min(usable_memory() / 4, 4e9)
-    return Coordinator(state, plan, limits, executor, memory, watchers, started).run()
+    """Continue the run in a folder, or return its result again if it has finished.
+
+    The arguments are those of `solve`. Limits apply to this call alone; the counters add up. If the
+    newest checkpoint is damaged, the one before it is used, with a `RuntimeWarning`.
+
+    Raises:
+        InputError: If no checkpoint is intact, its format is newer, or the run is still going.
+    """
+    limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit)
+    return Session(limits, client, _watchers(callback)).resume(run_dir)[1]
+
+
+def _watchers(callback: Callback | None) -> list[Watcher]:
+    if callback is None:
+        return []
+    if not callable(callback):
+        raise InputError(f"callback must be callable, not {type(callback).__name__}")
+
+    def watch(state: State) -> bool:
+        answer = callback(state.progress())
+        if answer is None or isinstance(answer, bool | np.bool_):
+            return bool(answer)
+        state.incumbent.offer(state.statement.solution(answer, "the callback's solution"))
+        return False
+
+    return [watch]

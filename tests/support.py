@@ -5,7 +5,6 @@ import math
 import os
 import subprocess
 import sys
-import time
 from functools import cache
 from pathlib import Path
 
@@ -13,10 +12,10 @@ import numpy as np
 import pytest
 
 import qapbb
-from qapbb.model.problem import Problem
-from qapbb.search.options import Limits
+from qapbb.model.statement import make_statement
+from qapbb.search.options import Limits, Strategy
+from qapbb.search.session import Session
 from qapbb.search.state import State
-from qapbb.solving import run
 
 ROOT = Path(__file__).resolve().parent.parent
 QAPLIB = Path(os.environ.get("QAPLIB_DIR", ROOT.parent / "shared" / "qaplib"))
@@ -140,9 +139,10 @@ def solve_with(instance, plan, tight=False):
     be, and there is no incumbent to hide a wrong one.
     """
     margin = 1 if instance.is_integer else 100 * tolerance(instance) + 1e-30
-    state = State(Problem(instance), optimum(instance) + margin if tight else math.inf)
+    cutoff = optimum(instance) + margin if tight else None
+    state = State(make_statement(instance, cutoff=cutoff), Strategy())
     state.plant_root()
-    return run(state, plan, Limits(workers=1), [], time.monotonic())
+    return Session(Limits(workers=1)).search(state, plan)
 
 
 def command(*words):

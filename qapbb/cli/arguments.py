@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -31,6 +32,18 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a QAPLIB .dat file; - is standard input")
 
 
+def instance_files(arguments: argparse.Namespace) -> list[str]:
+    return [arguments.file]
+
+
+def folder_files(folder: str) -> list[str]:
+    return [os.path.join(folder, name) for name in ("checkpoint", "checkpoint.previous")]
+
+
+def warn(message: str) -> None:
+    print(f"qapbb: warning: {message}", file=sys.stderr)
+
+
 def read_instance(arguments: argparse.Namespace) -> "Instance":
     from qapbb.formats.instances import read
 
@@ -52,6 +65,11 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--workers", type=at_least(1, True), metavar="N", help="threads (default: the usable cores)"
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster's workers")
+    group.add_argument("--memory-limit", metavar="SIZE", help="for this process, such as 4GB")
+    group.add_argument(
+        "--checkpoint-every", type=at_least(0), metavar="S", help="seconds (default: 30)"
     )
 
 

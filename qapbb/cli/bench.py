@@ -104,7 +104,7 @@ def _measure(instance: "Instance", name: str, arguments: argparse.Namespace, wat
     if not arguments.solve:
         bound = watched_bound(instance, name, read_settings(arguments), limit, None, watch)
         return {"status": "bound", "value": bound.value, "seconds": bound.seconds}
-    result = solve(instance, name, time_limit=limit, workers=arguments.workers, _watchers=[watch])
+    result = solve(instance, name, time_limit=limit, workers=arguments.workers, callback=watch)
     figures = {key: getattr(result, key) for key in ("status", "objective", "nodes", "seconds")}
     return figures | {"value": result.lower_bound}
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb import __version__
-from qapbb.cli import bench, bound, solve
+from qapbb.cli import bench, bound, resume, solve, status
 from qapbb.errors import InputError
 
-_COMMANDS = {"solve": solve, "bound": bound, "bench": bench}
+_COMMANDS = {"solve": solve, "resume": resume, "status": status, "bound": bound, "bench": bench}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -57,7 +57,7 @@ def run() -> NoReturn:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal
     try:
-        status = main()
+        code = main()
         sys.stdout.flush()
     except BrokenPipeError:
         os._exit(141)
@@ -67,4 +67,4 @@ def run() -> NoReturn:
     # Every file is closed by now. Unloading the libraries takes a third of a second, and an
     # abandoned worker may still be inside one.
     sys.stderr.flush()
-    os._exit(status)
+    os._exit(code)

@@ -44,6 +44,11 @@ class ProgressLine:
             self._last = now
             self.say(text)
 
+    def tell(self, text: str) -> None:
+        """A line that stays, unless quiet."""
+        if not self.quiet:
+            self.say(text)
+
     def say(self, text: str) -> None:
         """A line that stays, even when quiet."""
         with suppress(OSError):
@@ -70,10 +75,11 @@ class ProgressLine:
 
 def search_line(progress: "Progress", improved: bool) -> str:
     """A star marks a new incumbent."""
+    left = "" if progress.seconds_left is None else f" left ~{duration(progress.seconds_left)}"
     return (
         f"{duration(progress.seconds)} nodes {progress.nodes:,} queue {progress.open_nodes:,} "
         f"explored {progress.explored:.1%} bound {number(progress.bound)} "
-        f"incumbent {number(progress.objective)}{'*' * improved} gap {percent(progress.gap)}"
+        f"incumbent {number(progress.objective)}{'*' * improved} gap {percent(progress.gap)}{left}"
     )
 
 

@@ -4,6 +4,10 @@ import signal
 from types import FrameType
 from typing import Any, Self
 
+# SCS replaces the handler of SIGINT while it works, and swallows the signal during its setup. A
+# blocked signal reaches no handler: it stays pending until `requested` collects it.
+_CAN_BLOCK = hasattr(signal, "pthread_sigmask")
+
 
 class StopSignals:
     def __init__(self) -> None:
@@ -12,6 +16,8 @@ class StopSignals:
 
     @property
     def requested(self) -> bool:
+        if _CAN_BLOCK and signal.SIGINT in signal.sigpending():
+            self._handle(signal.sigwait({signal.SIGINT}), None)
         return self._received is not None
 
     @property
@@ -21,11 +27,16 @@ class StopSignals:
     def __enter__(self) -> Self:
         for number in (signal.SIGINT, signal.SIGTERM):
             self._previous[number] = signal.signal(number, self._handle)
+        if _CAN_BLOCK:
+            self._mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         return self
 
     def __exit__(self, *_: object) -> None:
+        if _CAN_BLOCK:
+            _ = self.requested
+            signal.pthread_sigmask(signal.SIG_SETMASK, self._mask)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
     def _handle(self, number: int, _frame: FrameType | None) -> None:
-        self._received = self._received or number
+        self._received = self._received or int(number)

@@ -1,16 +1,23 @@
 """Find an optimal assignment and prove it."""
 
 import argparse
+import itertools
+import re
+import time
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qapbb.bounds.registry import BOUNDS, parse_bounds
 from qapbb.cli import arguments as shared
-from qapbb.cli.progress import ProgressLine, search_line
-from qapbb.cli.signals import StopSignals
-from qapbb.cli.summary import print_result
+from qapbb.cli.searching import run_search
+from qapbb.errors import InputError
 
 if TYPE_CHECKING:
-    from qapbb.search.state import State
+    from qapbb.arrays import Ints
+    from qapbb.model.instance import Instance
+    from qapbb.model.statement import Statement
+    from qapbb.search.result import Result
+    from qapbb.search.session import Session
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,33 +30,77 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=shared.at_least(0, True), default=0, metavar="N")
     parser.add_argument("--no-heuristic", action="store_true", help="no tabu search, no rounding")
+    parser.add_argument("--run-dir", metavar="DIR", help="a new folder for checkpoints")
     shared.add_output(parser, solution=True)
+    group = parser.add_argument_group("the question")
+    group.add_argument("--maximize", action="store_true", help="seek the highest objective")
+    group.add_argument("--initial", metavar="SLN", help="a solution to start from")
+    group.add_argument("--cutoff", metavar="V", help="seek only solutions strictly better than V")
+    for flag, verb in (("--fix", "put"), ("--forbid", "never put")):
+        meaning = f"{verb} facility I at location J: names, or numbers from 1; may be repeated"
+        group.add_argument(flag, action="append", default=[], metavar="I:J", help=meaning)
     shared.add_limits(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     parse_bounds(arguments.bound)
-    shared.check_writable(arguments.output, arguments.file)
+    shared.check_writable(arguments.output, *shared.instance_files(arguments))
     instance = shared.read_instance(arguments)
 
-    from qapbb.formats.solutions import write_solution
-    from qapbb.solving import solve
+    from qapbb.model.statement import make_statement
+    from qapbb.search.options import make_strategy
 
-    with StopSignals() as signals, ProgressLine(arguments.quiet) as line:
-        seen: list[float | None] = [None]
+    fixed = [_pair(text, instance, "--fix") for text in arguments.fix]
+    forbidden = [_pair(text, instance, "--forbid") for text in arguments.forbid]
+    cutoff = None if arguments.cutoff is None else _cutoff(arguments.cutoff)
+    statement = make_statement(instance, fixed, forbidden, arguments.maximize, cutoff)
+    strategy = make_strategy(arguments.bound, not arguments.no_heuristic, arguments.seed)
+    initial = _initial(arguments.initial, statement) if arguments.initial else None
 
-        def watch(state: "State") -> bool:
-            progress = state.progress()
-            improved, seen[0] = progress.objective != seen[0], progress.objective
-            line.show(search_line(progress, improved), news=improved)
-            return signals.requested
+    def search(session: "Session") -> tuple["Statement", "Result"]:
+        session.name_folder = lambda: _unused_folder(shared.instance_files(arguments)[0])
+        return statement, session.solve(statement, strategy, initial, arguments.run_dir)
 
-        result = solve(
-            instance, arguments.bound, time_limit=arguments.time_limit,
-            node_limit=arguments.node_limit, gap=arguments.gap, workers=arguments.workers,
-            seed=arguments.seed, heuristic=not arguments.no_heuristic, _watchers=[watch],
-        )  # fmt: skip
-    print_result(result, arguments.json)
-    if arguments.output and result.permutation is not None:
-        write_solution(arguments.output, instance, result.permutation)
-    return signals.exit_status
+    return run_search(arguments, search)
+
+
+def _unused_folder(source: str) -> str:
+    stem = re.sub(r"[^\w-]+", "_", Path(source).name.split(".")[0]).strip("_-") or "run"
+    base = f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("runs", f"{base}-{k}" if k > 1 else base) for k in itertools.count(1))
+    return str(next(name for name in names if not name.exists()))
+
+
+def _pair(text: str, instance: "Instance", flag: str) -> tuple[int, int]:
+    def index(word: str, names: tuple | None, count: int) -> int | None:
+        if names and word in (spelled := [str(name) for name in names]):
+            return spelled.index(word)
+        return int(word) - 1 if word.isdecimal() and 1 <= int(word) <= count else None
+
+    for colon in re.finditer(":", text):  # a name may hold one too
+        facility = index(text[: colon.start()].strip(), instance.facility_names, instance.shape[0])
+        location = index(text[colon.end() :].strip(), instance.location_names, instance.shape[1])
+        if facility is not None and location is not None:
+            return facility, location
+    raise InputError(
+        f"{flag} {text!r}: expected FACILITY:LOCATION, each a name or a number counted from 1, up "
+        f"to {instance.shape[0]}:{instance.shape[1]}"
+    )
+
+
+def _cutoff(text: str) -> int | float:
+    from qapbb.formats.numbers import parse_number, plain
+
+    number = parse_number(text.strip())
+    if number is None:
+        raise InputError(f"--cutoff {text!r} is not a number")
+    return plain(number)
+
+
+def _initial(path: str, statement: "Statement") -> "Ints":
+    from qapbb.formats.solutions import read_solution
+
+    solution = read_solution(path, statement.instance)
+    if not solution.consistent:
+        shared.warn(f"{path} states {solution.stated}, but it costs {solution.objective}")
+    return statement.solution(solution.permutation, path)

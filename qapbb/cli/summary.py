@@ -7,11 +7,20 @@ from typing import TYPE_CHECKING
 from qapbb.cli.progress import percent
 
 if TYPE_CHECKING:
+    from qapbb.model.instance import Instance
     from qapbb.search.result import Result
 
 
-def print_result(result: "Result", as_json: bool) -> None:
-    print(json.dumps(result.to_dict()) if as_json else "\n".join(_lines(result)))
+def print_result(
+    result: "Result", instance: "Instance", as_json: bool, extra: dict[str, str] | None = None
+) -> None:
+    if not as_json:
+        print("\n".join(_lines(result, instance, extra or {})))
+    elif instance.has_names:
+        pairs = result.assignment and {str(i): str(j) for i, j in result.assignment.items()}
+        print(json.dumps(result.to_dict() | {"assignment": pairs}))
+    else:
+        print(json.dumps(result.to_dict()))
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -23,7 +32,12 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def _lines(result: "Result") -> list[str]:
+def _printable(name: object) -> str:
+    """A name from a file must not move the cursor or break the table."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def _lines(result: "Result", instance: "Instance", extra: dict[str, str]) -> list[str]:
     facts = {
         "status": result.status,
         "objective": result.objective,
@@ -31,10 +45,15 @@ def _lines(result: "Result") -> list[str]:
         "gap": None if result.gap is None else percent(result.gap),
         "nodes": f"{result.nodes:,}",
         "seconds": f"{result.seconds:.2f}",
+        **extra,
     }
     if result.permutation is not None:
         facts["permutation"] = " ".join(map(str, result.permutation + 1))
     lines = [f"{name:<13}{value}" for name, value in facts.items() if value is not None]
+    if instance.has_names and result.assignment:
+        pairs = [(_printable(i), _printable(j)) for i, j in result.assignment.items()]
+        width = max(len(facility) for facility, _ in [("facility", ""), *pairs])
+        lines += ["", *(f"{i:<{width}}  {j}" for i, j in [("facility", "location"), *pairs])]
     if result.bounds:
         rows = [
             (name, f"{row['calls']:,}", f"{row['pruned']:,}", f"{row['seconds']:.2f}")

@@ -1,5 +1,6 @@
 """The problem as the caller states it."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ class Instance:
         B: Distances between locations, likewise. There may be more locations than facilities.
         C: The cost of each facility (row) at each location (column). Zero by default.
         forbidden: (facility, location) pairs that no solution may use.
+        facility_names: For `Result.assignment`.
+        location_names: Likewise.
 
     The matrices are copied. They become int64 if every entry is whole, else float64.
 
@@ -25,7 +28,16 @@ class Instance:
     11
     """
 
-    def __init__(self, A: Any, B: Any, C: Any = None, *, forbidden: Pairs | None = None) -> None:
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any = None,
+        *,
+        forbidden: Pairs | None = None,
+        facility_names: Iterable[Hashable] | None = None,
+        location_names: Iterable[Hashable] | None = None,
+    ) -> None:
         a, b = as_matrix(A, "A"), as_matrix(B, "B")
         for name, matrix in (("A", a), ("B", b)):
             if matrix.shape[0] != matrix.shape[1]:
@@ -39,6 +51,8 @@ class Instance:
         for matrix in (self.A, self.B, self.C):
             matrix.flags.writeable = False
         self.forbidden = tuple(as_pairs(forbidden, self.shape, "forbidden"))
+        self.facility_names = _names(facility_names, len(a), "facility_names")
+        self.location_names = _names(location_names, len(b), "location_names")
 
     @property
     def n(self) -> int:
@@ -49,6 +63,11 @@ class Instance:
     def shape(self) -> tuple[int, int]:
         """The numbers of facilities and of locations."""
         return len(self.A), len(self.B)
+
+    @property
+    def has_names(self) -> bool:
+        """Whether facilities or locations are named."""
+        return self.facility_names is not None or self.location_names is not None
 
     @property
     def is_integer(self) -> bool:
@@ -75,6 +94,19 @@ def allowed_pairs(instance: Instance) -> Mask:
     for pair in instance.forbidden:
         allowed[pair] = False
     return allowed
+
+
+def _names(names: Iterable[Hashable] | None, count: int, what: str) -> tuple | None:
+    if names is None:
+        return None
+    try:
+        result = tuple(names)
+        distinct = len(set(result))
+    except TypeError:
+        raise InputError(f"{what} must be a sequence of hashable names") from None
+    if len(result) != count or distinct != count:
+        raise InputError(f"{what} must be {count} distinct names")
+    return result
 
 
 def _shape_text(matrix: Matrix) -> str:

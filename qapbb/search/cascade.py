@@ -49,7 +49,10 @@ class Cascade:
     def run(self, max_nodes: int) -> list[Node]:
         """The nodes that replace this one: none if it is closed."""
         placement, self.allowed = self.node.unpack()
-        if not propagate(placement, self.allowed):
+        feasible = propagate(placement, self.allowed)
+        self.depth = int((placement >= 0).sum())
+        self.ledger.tally(self.depth, "nodes")
+        if not feasible:
             return []
         if (placement >= 0).all():
             self.incumbent.offer(placement)
@@ -176,6 +179,7 @@ class Cascade:
         self._learn(name, result)
         closed, seconds = self._closed, time.perf_counter() - started
         self.ledger.count(name, Totals(1, int(closed), seconds, result.work))
+        self.ledger.tally(self.depth, name, int(closed))
         self.ledger.record(name, self.sub.size, Trials(0, 1, int(closed), result.work))
         if math.isfinite(lift) and not self.incumbent.stopped:
             self.ledger.lifts[name] = [(lift, closed)]
@@ -242,6 +246,10 @@ class Cascade:
         )
         self._absorb(piece)
         self.ledger.nodes += piece.nodes - 1
+        self.ledger.tally(self.depth, "nodes", -1)  # the slice counts this node too
+        for what, counts in piece.by_depth.items():
+            for below, count in enumerate(counts):
+                self.ledger.tally(self.depth + below, what, count)
         if piece.unreached and piece.work >= work and self._backbone():
             return None
         allowed, warm = self._pack(self.sub.allowed), self._warm_slot()
@@ -270,7 +278,8 @@ class Cascade:
 
     def _unfinished(self) -> Node:
         """The node itself, with what it has gained, and with all its symmetries intact."""
-        self.ledger.nodes = 0
+        self.ledger.nodes -= 1
+        self.ledger.tally(self.depth, "nodes", -1)
         kept = find_symmetry(self.problem, self.whole).strongest(self.forced)
         allowed = self._pack((kept <= self.incumbent.threshold) & (kept < math.inf))
         return self._child([], [], allowed, self.bound, 1.0, self._warm_slot())

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from qapbb.heuristics.tabu import iteration_work
 from qapbb.search.executor import Executor
 from qapbb.search.ledger import Totals
+from qapbb.search.memory import MemoryBudget
 from qapbb.search.options import Limits
 from qapbb.search.plan import Plan
 from qapbb.search.result import Result
@@ -18,17 +19,18 @@ from qapbb.search.warm_cache import WarmCache
 Watcher = Callable[[State], bool | None]
 
 TICK = 0.1  # seconds
-_GRACE = 1.0  # seconds for the tasks in flight to hand back what they have
+_GRACE = 0.8  # seconds for the tasks in flight to hand back what they have
+_MOST_NODES = 300_000  # that a checkpoint can hold and still be written in a moment
 _HEURISTIC_SHARE = 0.03
 _HEURISTIC_SLICE = 300_000
 
 
 class Coordinator:
     def __init__(
-        self, state: State, plan: Plan, limits: Limits, executor: Executor, memory: float,
+        self, state: State, plan: Plan, limits: Limits, executor: Executor, memory: MemoryBudget,
         watchers: Sequence[Watcher], started: float,
     ) -> None:  # fmt: skip
-        """`memory` is for open nodes and warm starts; `started` is on the monotonic clock."""
+        """`started` is on the monotonic clock."""
         self.state, self.plan, self.limits, self.executor = state, plan, limits, executor
         self.memory, self.watchers, self.cache = memory, watchers, WarmCache()
         self._clock_origin = started - state.seconds
@@ -37,6 +39,7 @@ class Coordinator:
         self._last_node = state.ledger.nodes + allowed_nodes
         self._heuristic_running, self._next_tick = False, -math.inf
         self._shown_value = state.incumbent.best[0]
+        self.consistent = True  # every open node is in the tree or in flight
 
     def run(self) -> Result:
         try:
@@ -50,13 +53,15 @@ class Coordinator:
     def _reason_to_stop(self) -> str | None:
         state, now = self.state, time.monotonic()
         state.seconds = now - self._clock_origin
-        if state.is_finished():
-            return "finished"
         if now >= self._next_tick or state.incumbent.best[0] < self._shown_value:
             self._next_tick, self._shown_value = now + TICK, state.incumbent.best[0]
+            state.record_history()
+            self.memory.correct()
             answers = [watcher(state) for watcher in self.watchers]
             if any(answers):
                 return "interrupted"
+        if state.is_finished():
+            return "finished"
         if self.limits.gap and state.gap() <= self.limits.gap:
             return "gap_limit"
         if now >= self._deadline:
@@ -67,14 +72,16 @@ class Coordinator:
 
     def _dispatch(self) -> None:
         state = self.state
-        while self._tasks_in_flight() < self.executor.capacity:
-            task = self._heuristic_task() or self._node_task()
-            if task is None:
-                return
+        while self._tasks_in_flight() < (capacity := self.executor.capacity):
+            work = self.executor.slice_work
+            self.consistent = False
+            task = self._heuristic_task() or self._node_task(capacity, work)
             if isinstance(task, NodeTask):
                 state.in_flight.append(task)
-            else:
-                self._heuristic_running = True
+            self.consistent = True
+            if task is None:
+                return
+            self._heuristic_running |= isinstance(task, HeuristicTask)
             self.executor.submit(task)
 
     def _tasks_in_flight(self) -> int:
@@ -91,24 +98,29 @@ class Coordinator:
             return HeuristicTask(done.calls, first)
         return None
 
-    def _node_task(self) -> NodeTask | None:
-        state, executor = self.state, self.executor
+    def _node_task(self, capacity: int, work: float) -> NodeTask | None:
+        state = self.state
         # Each task gets its own part of the node limit, so that together they cannot pass it.
         left = self._last_node - state.ledger.nodes
         unpromised = left - sum(task.max_nodes for task in state.in_flight)
         if unpromised <= 0:
             return None
-        nodes = state.tree.pop(state.incumbent.threshold)
+        # A long task takes many siblings, but leaves the idle workers theirs if nodes are scarce.
+        idle = capacity - self._tasks_in_flight()
+        part = 0.0 if not work else 1 / idle if state.tree.size < 20 * idle else 1.0
+        nodes = state.tree.pop(state.incumbent.threshold, part, self.executor.prefers)
         if not nodes:
             return None
-        quota = min(unpromised, max(1, left // (2 * executor.capacity - 1)))
-        return NodeTask(nodes, state.ledger, quota, executor.slice_work)
+        quota = min(unpromised, max(1, left // (2 * capacity - 1)))
+        return NodeTask(nodes, state.ledger, quota, work)
 
     def _collect(self, timeout: float) -> None:
-        if not self._tasks_in_flight():
+        if not self._tasks_in_flight() and not self.state.tree.size:
             return
         if ended := self.executor.collect(timeout):
+            self.consistent = False
             self._absorb(*ended)
+            self.consistent = True
 
     def _absorb(self, task: Task, outcome: Outcome | None) -> None:
         state = self.state
@@ -118,13 +130,14 @@ class Coordinator:
             for family in [task.nodes] if outcome is None else outcome.families:
                 self.cache.add(family[0].warm)
                 # Past its memory the tree dives, which closes nodes as fast as it opens them.
-                dive = state.tree.nbytes + self.cache.nbytes > 0.7 * self.memory
+                dive = state.tree.nbytes + self.cache.nbytes > 0.7 * self.memory.for_store
+                dive |= state.tree.size > _MOST_NODES
                 # Without a heuristic, solutions come from following the best child down.
                 plunge = 0 if self.plan.heuristic or dive else 1
                 state.tree.push(family[plunge:], dive)
                 state.tree.push(family[:plunge], dive=True)
             state.in_flight.remove(task)
-            self.cache.shrink_to(self.memory - state.tree.nbytes)
+            self.cache.shrink_to(self.memory.for_store - state.tree.nbytes)
         if outcome is not None:
             state.ledger = state.ledger.merged(outcome.ledger)
 
@@ -132,8 +145,13 @@ class Coordinator:
         self.state.incumbent.stop()
         give_up = time.monotonic() + _GRACE
         try:
-            while self._tasks_in_flight() and (wait := give_up - time.monotonic()) > 0:
+            while (
+                self.consistent
+                and self._tasks_in_flight()
+                and (wait := give_up - time.monotonic()) > 0
+            ):
                 self._collect(wait)
         finally:
             self.executor.close()
             self.state.seconds = time.monotonic() - self._clock_origin
+            self.state.record_history()

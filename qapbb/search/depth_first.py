@@ -12,7 +12,8 @@ from qapbb.model.assignment import Workspace, assignment_bound, forced_bounds, w
 from qapbb.model.problem import Subproblem
 
 MAX_SIZE = 62  # sets of indices are bits of an int64
-NODES, GLB_PRUNED, QPB_CALLS, QPB_PRUNED, FOUND, DEPTH = range(6)  # Stack.counts
+NODES, FOUND, DEPTH = range(3)  # Stack.counts
+GLB_PRUNED, QPB_CALLS, QPB_PRUNED = range(1, 4)  # Stack.by_depth, after NODES
 THRESHOLD, SLACK, RESOLUTION, WORK, QPB_WORK = range(5)  # Stack.numbers
 _CANDIDATES = 64
 _SPECTRUM_SLOTS = 1021
@@ -44,6 +45,7 @@ class Stack(NamedTuple):
     space: Workspace
     found: Ints  # permutations that may be below the threshold, for an exact evaluation
     counts: Ints
+    by_depth: Ints
     numbers: Floats
 
 
@@ -58,7 +60,8 @@ def new_stack(sub: Subproblem, threshold: float, resolution: float) -> Stack:
         np.zeros((size + 1, size, 2), np.int64), np.zeros((size + 1, size)),
         np.zeros(size + 1, np.int64), np.empty((size + 1, size, size)),
         np.empty((size + 1, 2 * size)), np.zeros((size, size)), workspace(size),
-        np.zeros((_CANDIDATES, size), np.int64), np.zeros(6, np.int64),
+        np.zeros((_CANDIDATES, size), np.int64), np.zeros(3, np.int64),
+        np.zeros((size + 1, 4), np.int64),
         np.array([threshold, sub.slack, resolution, 0, 0], float),
     )  # fmt: skip
 
@@ -133,6 +136,7 @@ def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> float:
     size, linear = len(stack.a) - depth, stack.linear[depth]
     cost, forced = stack.scratch, stack.forced[depth]
     counts[NODES] += 1
+    stack.by_depth[depth, NODES] += 1
     numbers[WORK] += 0.3 + 0.018 * size**2
     stack.pending[depth] = 0
 
@@ -146,14 +150,14 @@ def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> float:
     if bound < np.inf and bound <= numbers[THRESHOLD]:
         _consider(stack, depth, size)
     if bound == np.inf or bound > numbers[THRESHOLD] or size == 1:
-        counts[GLB_PRUNED] += 1
+        stack.by_depth[depth, GLB_PRUNED] += 1
         return np.inf
     forced_bounds(cost, size, bound, space, forced)
     _forbid(linear, forced, size, numbers[THRESHOLD])
     if qp is not None and size >= _QPB_SIZE:  # for None, Numba does not even compile this
         bound = max(bound, _quadratic_bound(stack, qp, depth, base))
         if bound == np.inf or bound > numbers[THRESHOLD]:
-            counts[QPB_PRUNED] += 1
+            stack.by_depth[depth, QPB_PRUNED] += 1
             return np.inf
     return bound
 
@@ -182,7 +186,7 @@ def _consider(stack: Stack, depth: int, size: int) -> None:
 def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> float:
     size, linear, numbers = len(stack.a) - depth, stack.linear[depth], stack.numbers
     forced, own = stack.forced[depth], stack.scratch
-    stack.counts[QPB_CALLS] += 1
+    stack.by_depth[depth, QPB_CALLS] += 1
     prepare(qp, stack.rows[depth], stack.columns[depth], linear, size)
     best, work = -np.inf, 0.05 * size**2
     for number in range(_QPB_ROUNDS):

@@ -7,16 +7,22 @@ from typing import Protocol
 from qapbb.machine import single_blas_thread
 from qapbb.model.problem import Problem
 from qapbb.search.incumbent import Incumbent
+from qapbb.search.node import Node
 from qapbb.search.plan import Plan
 from qapbb.search.tasks import Outcome, Task
 
 
 class Executor(Protocol):
-    slice_work: float  # how much a task should do before it reports
+    @property
+    def slice_work(self) -> float:
+        """How much a task should do before it reports."""
 
     @property
     def capacity(self) -> int:
         """How many tasks may be in flight."""
+
+    def prefers(self, node: Node) -> bool:
+        """Whether an idle worker holds the node's warm start."""
 
     def submit(self, task: Task) -> None: ...
 
@@ -36,6 +42,9 @@ class ThreadExecutor:
         self._results: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._busy = 0
+
+    def prefers(self, node: Node) -> bool:
+        return True
 
     def submit(self, task: Task) -> None:
         self._busy += 1

@@ -2,10 +2,12 @@
 
 import math
 import threading
+from typing import Self
 
 from qapbb.arrays import Ints
 from qapbb.bounds.interface import Control
 from qapbb.model.problem import Problem, Value
+from qapbb.model.statement import Statement
 
 
 class Incumbent(Control):
@@ -15,6 +17,12 @@ class Incumbent(Control):
         super().__init__(problem.threshold_below(cutoff))
         self._problem, self._lock = problem, threading.Lock()
         self.best: tuple[Value, Ints | None] = cutoff, None
+
+    @classmethod
+    def for_statement(cls, problem: Problem, statement: Statement) -> Self:
+        return cls(
+            problem, math.inf if statement.cutoff is None else problem.sign * statement.cutoff
+        )
 
     def offer(self, permutation: Ints) -> bool:
         """Evaluate a permutation exactly, and keep it if it is permitted and better."""

@@ -42,6 +42,8 @@ class Ledger:
     # How far a dear bound rose above the cheap ones, in units of the subproblem's quadratic norm,
     # and whether it stopped there only because it had pruned.
     lifts: dict[str, list[tuple[float, bool]]] = field(default_factory=dict)
+    # Under "depth/nodes" the nodes with so many pairs fixed, under "depth/GLB" GLB's prunes there.
+    by_depth: dict[str, int] = field(default_factory=dict)
 
     @property
     def work(self) -> float:
@@ -53,6 +55,10 @@ class Ledger:
     def record(self, step: str, size: int, trials: Trials) -> None:
         _add(self.trials, f"{step}/{size}", trials)
 
+    def tally(self, depth: int, what: str, count: int = 1) -> None:
+        if count:
+            self.by_depth[f"{depth}/{what}"] = self.by_depth.get(f"{depth}/{what}", 0) + count
+
     def merged(self, other: "Ledger") -> "Ledger":
         result = Ledger(self.nodes + other.nodes, {**self.totals}, {**self.trials}, {**self.lifts})
         for name, totals in other.totals.items():
@@ -61,6 +67,9 @@ class Ledger:
             _add(result.trials, key, trials)
         for name, lifts in other.lifts.items():
             result.lifts[name] = (self.lifts.get(name, []) + lifts)[-_REMEMBERED_LIFTS:]
+        result.by_depth = self.by_depth | {
+            key: self.by_depth.get(key, 0) + count for key, count in other.by_depth.items()
+        }
         return result
 
     def pays(self, step: str, size: int, saving: float) -> bool:

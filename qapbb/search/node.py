@@ -15,6 +15,10 @@ class WarmSlot:
         self.states = states
         self.nbytes: int = sum(state.nbytes for state in states.values())
 
+    @property
+    def lost(self) -> bool:
+        return not self.states
+
 
 @dataclass(slots=True, eq=False)
 class Node:

@@ -6,6 +6,7 @@ from qapbb.arrays import Mask
 from qapbb.bounds.registry import BOUNDS
 from qapbb.errors import InputError
 from qapbb.machine import size_text
+from qapbb.search.options import Strategy
 
 _ENGINES = ("GLB", "QPB")
 _FALLBACKS = ("DNN", "MLX", "MS", "QPB", "GLB")
@@ -44,12 +45,12 @@ def check_memory(name: str, allowed: Mask, available: float, solver: str = "scs"
     )
 
 
-def make_plan(named: tuple[str, ...], heuristic: bool, seed: int, call_memory: float) -> Plan:
+def make_plan(strategy: Strategy, call_memory: float) -> Plan:
     """The named bounds and the cheap ones that come before them. No names mean "auto"."""
-    wanted, order = named or ("DNN",), list(BOUNDS)
+    wanted, order = strategy.bounds or ("DNN",), list(BOUNDS)
     strongest = max(order.index(name) for name in wanted)
     bounds = tuple(
         name for name in order[: strongest + 1] if name in wanted or BOUNDS[name].role == "cheap"
     )
     engines = tuple(name for name in _ENGINES if name in bounds)
-    return Plan(bounds, named, engines, heuristic, seed, call_memory)
+    return Plan(bounds, strategy.bounds, engines, strategy.heuristic, strategy.seed, call_memory)

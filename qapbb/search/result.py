@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qapbb.arrays import Ints
+from qapbb.model.instance import Instance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -15,17 +16,20 @@ class Result:
             "infeasible".
         objective: The best solution's value, an int for integer data. None without a solution.
         permutation: The location of each facility, counted from 0. None without a solution.
+        assignment: The same as {facility: location}, by name where the instance has names.
         lower_bound: No solution is lower. None when maximising or infeasible.
         upper_bound: No solution is higher. None unless maximising.
         gap: |objective - bound| / max(|objective|, |bound|). None without a solution.
         nodes: The nodes visited.
         seconds: The wall time.
         bounds: For each bound that was called, its "calls", "pruned" and "seconds".
+        maximize: The sense of the run.
     """
 
     status: str
     objective: int | float | None
     permutation: Ints | None
+    assignment: dict[Any, Any] | None
     lower_bound: int | float | None
     upper_bound: int | float | None
     gap: float | None
@@ -60,10 +64,20 @@ class Progress(Result):
     Attributes:
         open_nodes: The nodes that wait or are being visited.
         explored: An estimate of the share of the tree that is done, from 0 to 1.
+        seconds_left: A rough estimate, once there is enough to go by.
     """
 
     open_nodes: int
     explored: float
+    seconds_left: float | None
+
+
+def assignment_by_name(instance: Instance, permutation: Ints | None) -> dict[Any, Any] | None:
+    if permutation is None:
+        return None
+    facilities = instance.facility_names or range(instance.n)
+    locations = instance.location_names or range(len(instance.B))
+    return {facility: locations[j] for facility, j in zip(facilities, permutation.tolist())}
 
 
 def relative_gap(objective: float, bound: float) -> float:

@@ -1,5 +1,6 @@
 """Everything that a run has achieved: what a result is read from."""
 
+import bisect
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -10,18 +11,26 @@ from qapbb.bounds.interface import Request
 from qapbb.bounds.linear.glb import glb
 from qapbb.bounds.registry import BOUNDS
 from qapbb.model.problem import Problem, Value
+from qapbb.model.statement import Statement
 from qapbb.search.incumbent import Incumbent
 from qapbb.search.ledger import Ledger
 from qapbb.search.node import Node, pack_allowed, pack_placement
-from qapbb.search.result import Progress, Result, relative_gap
+from qapbb.search.options import Strategy
+from qapbb.search.result import Progress, Result, assignment_by_name, relative_gap
 from qapbb.search.tasks import NodeTask
 from qapbb.search.tree import Tree
 
+_HISTORY_POINTS = 4000
+
 
 class State:
-    def __init__(self, problem: Problem, cutoff: Value = math.inf) -> None:
-        self.problem, self.cutoff = problem, cutoff
-        self.incumbent, self.tree, self.ledger = Incumbent(problem, cutoff), Tree(), Ledger()
+    def __init__(self, statement: Statement, strategy: Strategy) -> None:
+        self.statement, self.strategy = statement, strategy
+        self.problem = Problem(statement.instance, statement.maximize, statement.allowed)
+        self.incumbent = Incumbent.for_statement(self.problem, statement)
+        self.tree, self.ledger = Tree(), Ledger()
+        # Seconds, bound, objective and share explored, whenever one of them has moved.
+        self.history: list[tuple[Any, ...]] = []
         self.in_flight: list[NodeTask] = []
         self.level = -math.inf  # no open node is below it; it never falls
         self.seconds = 0.0
@@ -46,7 +55,8 @@ class State:
 
     @property
     def open_nodes(self) -> int:
-        return self.tree.size + sum(len(task.nodes) for task in self.in_flight)
+        flying = sum(len(task.nodes) for task in self.in_flight)
+        return 0 if self.is_finished() else self.tree.size + flying
 
     @property
     def explored(self) -> float:
@@ -72,31 +82,64 @@ class State:
         value, permutation = self.incumbent.best
         return math.inf if permutation is None else relative_gap(value, self.bound())
 
-    def result(self, unfinished_status: str) -> Result:
-        fields, status = self._fields(thorough=True), unfinished_status
-        if self.is_finished():
-            without_solution = "cutoff" if self.feasible else "infeasible"
-            status = without_solution if fields["permutation"] is None else "optimal"
-        return Result(status=status, **fields)
+    def record_history(self) -> None:
+        point = (self.seconds, *self._reported(), self.explored)
+        last = self.history[-1] if self.history else (-math.inf, None, None, 0.0)
+        if point[2] != last[2] or point[0] > 1.01 * last[0] + 0.01 or self.is_finished():
+            self.history.append(point)
+        if len(self.history) > _HISTORY_POINTS:
+            del self.history[1:-1:2]
 
-    def progress(self) -> Progress:
+    def seconds_left(self) -> float | None:
+        """From the pace of the latter half of the run."""
+        if not self.history or not self.open_nodes:
+            return None
+        halfway = bisect.bisect(self.history, self.seconds / 2, key=lambda point: point[0])
+        then, _, _, explored_then = self.history[max(halfway - 1, 0)]
+        gained = self.explored - explored_then
+        return (1 - self.explored) / gained * (self.seconds - then) if gained > 1e-12 else None
+
+    def result(self, unfinished_status: str) -> Result:
+        self.bound(thorough=True)
+        return Result(**self._fields(unfinished_status))
+
+    def progress(self, unfinished_status: str = "running") -> Progress:
+        if unfinished_status != "running":
+            self.bound(thorough=True)
         return Progress(
-            status="running", open_nodes=self.open_nodes, explored=self.explored, **self._fields()
+            open_nodes=self.open_nodes,
+            explored=self.explored,
+            seconds_left=self.seconds_left(),
+            **self._fields(unfinished_status),
         )
 
-    def _fields(self, thorough: bool = False) -> dict[str, Any]:
-        bound, sign = self.bound(thorough), self.problem.sign
+    def _reported(self) -> tuple[Value | None, Value | None]:
+        """The bound and the objective in the caller's sense, or None where there is none."""
+        bound, sign = self.bound(), self.problem.sign
         value, permutation = self.incumbent.best
-        bound = min(bound, value) if permutation is not None else bound
+        bound = bound if permutation is None else min(bound, value)
         shown = sign * bound + 0 if self.feasible and math.isfinite(bound) else None
+        return shown, None if permutation is None else sign * value + 0
+
+    def _fields(self, status: str) -> dict[str, Any]:
+        instance, maximize = self.statement.instance, self.statement.maximize
+        while True:  # a worker may find a better solution between two looks
+            permutation, (bound, objective) = self.incumbent.best[1], self._reported()
+            finished = self.is_finished()
+            if permutation is self.incumbent.best[1]:
+                break
+        if finished:
+            without_solution = "cutoff" if self.feasible else "infeasible"
+            status = without_solution if permutation is None else "optimal"
+        permutation = None if permutation is None else permutation[: instance.n].copy()
         return {
-            "objective": None if permutation is None else sign * value + 0,
-            "permutation": None
-            if permutation is None
-            else permutation[: self.problem.instance.n].copy(),
-            "lower_bound": shown if sign > 0 else None,
-            "upper_bound": None if sign > 0 else shown,
-            "gap": None if permutation is None else relative_gap(value, bound),
+            "status": status,
+            "objective": objective,
+            "permutation": permutation,
+            "assignment": assignment_by_name(instance, permutation),
+            "lower_bound": None if maximize else bound,
+            "upper_bound": bound if maximize else None,
+            "gap": None if objective is None or bound is None else relative_gap(objective, bound),
             "nodes": self.ledger.nodes,
             "seconds": self.seconds,
             "bounds": {
@@ -104,5 +147,5 @@ class State:
                 for name in BOUNDS
                 if (totals := self.ledger.totals.get(name))
             },
-            "maximize": sign < 0,
+            "maximize": maximize,
         }

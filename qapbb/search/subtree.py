@@ -32,6 +32,7 @@ class Slice:
     totals: dict[str, Totals]
     estimate: float  # of the whole subtree's work, if that was asked for
     unreached: list[Branch]
+    by_depth: dict[str, list[int]]  # the nodes, and each bound's prunes
 
 
 def can_search(engine: str, sub: Subproblem) -> bool:
@@ -73,7 +74,7 @@ def _run(
 
 
 def _slice(stack: dfs.Stack, seconds: float, estimate: float, searched: bool) -> Slice:
-    counts = stack.counts.tolist()
+    counts = stack.by_depth.sum(0).tolist()
     work, qpb_work = float(stack.numbers[dfs.WORK]), float(stack.numbers[dfs.QPB_WORK])
     # The kernel reads no clock, so its time is split in proportion to the work.
     totals = {
@@ -85,8 +86,11 @@ def _slice(stack: dfs.Stack, seconds: float, estimate: float, searched: bool) ->
         if counts[calls]
     }
     unreached = _unreached(stack) if searched else []
-    candidates = list(stack.found[: counts[dfs.FOUND]])
-    return Slice(candidates, work + _CALL_WORK, counts[dfs.NODES], totals, estimate, unreached)
+    candidates = list(stack.found[: stack.counts[dfs.FOUND]])
+    columns = {"nodes": dfs.NODES, "GLB": dfs.GLB_PRUNED, "QPB": dfs.QPB_PRUNED}
+    by_depth = {name: stack.by_depth[:, k].tolist() for name, k in columns.items() if searched}
+    nodes = counts[dfs.NODES]
+    return Slice(candidates, work + _CALL_WORK, nodes, totals, estimate, unreached, by_depth)
 
 
 def _unreached(stack: dfs.Stack) -> list[Branch]:

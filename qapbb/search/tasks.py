@@ -12,6 +12,7 @@ from qapbb.search.incumbent import Incumbent
 from qapbb.search.ledger import Ledger, Totals
 from qapbb.search.node import Node
 from qapbb.search.plan import Plan
+from qapbb.search.rewarm import LEAST_SIBLINGS, rewarmed
 
 HEURISTIC = "TABU"  # its name in the ledger
 _RESTART_WORK = 60
@@ -33,7 +34,9 @@ class NodeTask:
     work: float = 0.0
 
     def run(self, problem: Problem, plan: Plan, incumbent: Incumbent) -> Outcome:
-        families, ledger = [self.nodes.copy()], Ledger()
+        families, ledger, slot = [self.nodes.copy()], Ledger(), self.nodes[0].warm
+        if slot is not None and slot.lost and len(self.nodes) >= LEAST_SIBLINGS:
+            families = [rewarmed(self.nodes, problem, plan, incumbent, ledger)]
         while families:
             node = families[-1].pop(0)
             if not families[-1]:
@@ -44,7 +47,12 @@ class NodeTask:
             if children := visit.run(self.max_nodes - ledger.nodes):
                 families.append(children)
             ledger = ledger.merged(visit.ledger)
-            if ledger.work >= self.work or ledger.nodes >= self.max_nodes or incumbent.stopped:
+            if (
+                not self.known.nodes
+                or ledger.work >= self.work
+                or ledger.nodes >= self.max_nodes
+                or incumbent.stopped
+            ):
                 break
         return Outcome(families, ledger)
 

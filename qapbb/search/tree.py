@@ -3,11 +3,12 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from qapbb.search.node import Node
 
-_NODE_OVERHEAD = 260  # bytes of Python objects
+_NODE_OVERHEAD = 400  # bytes of Python objects, and of a checkpoint in the making
+_LOOK_AHEAD = 64  # families
 
 
 class Tree:
@@ -31,22 +32,34 @@ class Tree:
         self.share += sum(node.share for node in family)
         self.nbytes += sum(map(_node_bytes, family))
 
-    def pop(self, threshold: float, siblings: int = 1) -> list[Node]:
-        """Up to so many nodes of the next family, skipping those above the threshold."""
+    def pop(self, threshold: float, part: float, prefers: Callable[[Node], bool]) -> list[Node]:
+        """This part of the next family, one node at least, skipping those above the threshold.
+
+        A preferred family among the next few goes first. One that has lost its warm start is taken
+        whole, since a single rebuilt warm start serves all its members.
+        """
         taken: list[Node] = []
         while not taken and self.size:
-            family = (self._dive[-1] if self._dive else self._heap[0])[2]
-            while family and len(taken) < siblings:
+            entries = self._dive or self._heap
+            nearest = range(min(len(entries), _LOOK_AHEAD))
+            order = [len(entries) - 1 - k for k in nearest] if self._dive else nearest
+            place = next((k for k in order if prefers(entries[k][2][-1])), order[0])
+            family = entries[place][2]
+            lost = family[-1].warm is not None and family[-1].warm.lost
+            wanted = len(family) if lost else max(1, math.ceil(part * len(family)))
+            while family and len(taken) < wanted:
                 node = family.pop()
                 self.size -= 1
                 self.share -= node.share
                 self.nbytes -= _node_bytes(node)
                 if node.bound <= threshold:
                     taken.append(node)
-            if not family and self._dive:
-                self._dive.pop()
-            elif not family:
+            if not family and entries is self._heap and place == 0:
                 heapq.heappop(self._heap)
+            elif not family:
+                del entries[place]
+                if entries is self._heap:
+                    heapq.heapify(self._heap)
         return taken
 
     def quick_bound(self) -> float:

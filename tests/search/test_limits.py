@@ -3,7 +3,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qapbb
-from qapbb import solving
+from qapbb.search import memory
 from support import layout
 
 
@@ -79,6 +79,6 @@ def test_bad_options_are_named(options):
 
 
 def test_named_bound_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(solving, "usable_memory", lambda: 4e8)
+    monkeypatch.setattr(memory, "usable_memory", lambda: 4e8)
     with pytest.raises(qapbb.InputError, match=r"DNN at n = 80 needs about .*GB.*MB"):
         qapbb.solve(layout(80), "DNN")

@@ -1,0 +1,17 @@
+"""Continue a run from its folder."""
+
+import argparse
+
+from qapbb.cli import arguments as shared
+from qapbb.cli.searching import run_search
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    shared.add_output(parser, solution=True)
+    shared.add_limits(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    shared.check_writable(arguments.output, *shared.folder_files(arguments.folder))
+    return run_search(arguments, lambda session: session.resume(arguments.folder))

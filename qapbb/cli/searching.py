@@ -1,0 +1,79 @@
+"""What `solve` and `resume` share: signals, progress, the cluster and the closing report."""
+
+import argparse
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from qapbb.cli.progress import ProgressLine, search_line
+from qapbb.cli.signals import StopSignals
+from qapbb.cli.summary import print_result
+from qapbb.errors import InputError
+
+if TYPE_CHECKING:
+    from qapbb.model.statement import Statement
+    from qapbb.search.result import Result
+    from qapbb.search.session import Session
+    from qapbb.search.state import State
+
+
+def run_search(
+    arguments: argparse.Namespace, search: Callable[["Session"], tuple["Statement", "Result"]]
+) -> int:
+    started = time.monotonic()
+    with StopSignals() as signals:
+        from qapbb.formats.solutions import write_solution
+        from qapbb.search.options import Limits
+        from qapbb.search.session import Session
+
+        names = ("time_limit", "node_limit", "gap", "workers", "checkpoint_every", "memory_limit")
+        session = Session(
+            Limits(**{name: getattr(arguments, name) for name in names}), started=started
+        )
+        with ExitStack() as stack:
+            line = stack.enter_context(ProgressLine(arguments.quiet))
+            if arguments.scheduler:
+                from qapbb.search.cluster import connect
+
+                session.client = connect(arguments.scheduler)
+                stack.callback(session.client.close, timeout=1)
+                if not session.client.nthreads():
+                    line.say("Waiting for Dask workers to join.")
+            session.watchers = [_progress_watcher(line), lambda _: signals.requested]
+            session.warn = lambda message: line.say(f"qapbb: warning: {message}")
+            session.announce = lambda name: line.tell(
+                f"Checkpoints go to {name}. {_how_to_resume(name)}"
+            )
+            try:
+                statement, result = search(session)
+            except InputError as error:
+                if session.saved_in is None:
+                    raise
+                raise InputError(f"{error}. {_how_to_resume(session.saved_in)}") from None
+        print_result(result, statement.instance, arguments.json)
+        if session.saved_in and result.status not in ("optimal", "cutoff", "infeasible"):
+            print(_how_to_resume(session.saved_in), file=sys.stderr)
+        if arguments.output and result.permutation is not None:
+            write_solution(arguments.output, statement.instance, result.permutation)
+        elif arguments.output:
+            print(f"qapbb: no solution, so {arguments.output} is not written", file=sys.stderr)
+    return signals.exit_status
+
+
+def _how_to_resume(folder: str) -> str:
+    return f"Continue with: qapbb resume {shlex.quote(folder)}"
+
+
+def _progress_watcher(line: ProgressLine) -> Callable[["State"], None]:
+    shown: list[float | None] = [None]
+
+    def watch(state: "State") -> None:
+        if not line.quiet:
+            progress = state.progress()
+            improved, shown[0] = progress.objective != shown[0], progress.objective
+            line.show(search_line(progress, improved), news=improved)
+
+    return watch

@@ -1,0 +1,30 @@
+"""Show a run as of its last checkpoint. The run may still be going."""
+
+import argparse
+import time
+
+from qapbb.cli.arguments import warn
+from qapbb.cli.progress import duration
+from qapbb.cli.summary import print_result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from qapbb.runs.folder import RunFolder
+    from qapbb.runs.stored import stored_progress, stored_statement
+
+    folder = RunFolder(arguments.folder)
+    live = folder.is_live()  # first, or a run that ends just now would seem to have been killed
+    contents = folder.read(warn)
+    progress, left = stored_progress(contents, live), contents.header["seconds_left"]
+    facts = {"checkpoint": f"{duration(max(time.time() - contents.header['written'], 0))} old"}
+    if progress.open_nodes:
+        facts["open nodes"] = f"{progress.open_nodes:,}"
+        facts["explored"] = f"about {progress.explored:.1%}"
+        facts["time left"] = "unknown" if left is None else f"about {duration(left)}"
+    print_result(progress, stored_statement(contents).instance, arguments.json, facts)
+    return 0

@@ -1,0 +1,51 @@
+"""The question that a run answers: an instance, a sense, side constraints and a cutoff."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Ints, Mask
+from qapbb.errors import InputError
+from qapbb.model.instance import Instance, allowed_pairs, check_instance
+from qapbb.model.pairs import Pairs, as_pairs, as_permutation
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    instance: Instance
+    allowed: Mask  # what the instance's and the caller's fixed and forbidden pairs leave
+    maximize: bool = False
+    cutoff: int | float | None = None  # only solutions strictly better than this count
+
+    def solution(self, values: Any, what: str) -> Ints:
+        """A caller's permutation, checked, with the spare locations appended."""
+        permutation = as_permutation(values, self.instance.shape, what)
+        permitted = self.allowed[np.arange(len(permutation)), permutation]
+        if not permitted.all():
+            raise InputError(f"{what} breaks the fixed or forbidden pairs")
+        spare = np.setdiff1d(np.arange(len(self.instance.B)), permutation)
+        return np.concatenate([permutation, spare])
+
+
+def make_statement(
+    instance: Instance, fixed: Pairs | None = None, forbidden: Pairs | None = None,
+    maximize: bool = False, cutoff: Any = None,
+) -> Statement:  # fmt: skip
+    """Contradictory pairs are no error: they leave a facility or location without a partner."""
+    check_instance(instance)
+    allowed = allowed_pairs(instance)
+    for pair in as_pairs(forbidden, instance.shape, "forbidden"):
+        allowed[pair] = False
+    for facility, location in as_pairs(fixed, instance.shape, "fixed"):
+        still_open = allowed[facility, location]
+        allowed[facility, :] = allowed[:, location] = False
+        allowed[facility, location] = still_open
+    if cutoff is not None:
+        if not isinstance(cutoff, numbers.Real) or cutoff != cutoff:
+            raise InputError(f"cutoff must be a number, not {cutoff!r}")
+        # Nothing reaches this far, and the clamp keeps the number finite for JSON.
+        cutoff = min(max(cutoff, -1e300), 1e300)
+        cutoff = int(cutoff) if isinstance(cutoff, numbers.Integral) else float(cutoff)
+    return Statement(instance, allowed, bool(maximize), cutoff)

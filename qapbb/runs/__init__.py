@@ -1,0 +1,1 @@
+"""Run folders: what a long run keeps on disk."""

@@ -1,0 +1,97 @@
+"""Turns the state of a search into a checkpoint's contents, and back."""
+
+import dataclasses
+import math
+import time
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Matrix
+from qapbb.runs.envelope import Contents
+from qapbb.runs.stored import statement_contents, stored_statement
+from qapbb.search.ledger import Ledger, Totals, Trials
+from qapbb.search.node import Node, WarmSlot
+from qapbb.search.options import Strategy
+from qapbb.search.state import State
+
+
+def snapshot(state: State, status: str) -> Contents:
+    families = list(state.families())
+    # Read after the nodes, the incumbent is at least as good as any that has closed one.
+    summary, permutation = state.progress(status), state.incumbent.best[1]
+    header, arrays = statement_contents(state.statement)
+    header |= {
+        "written": time.time(),
+        "strategy": dataclasses.asdict(state.strategy),
+        "incumbent": None if permutation is None else permutation.tolist(),
+        "offset": state.problem.offset,
+        "level": state.level if math.isfinite(state.level) else None,
+        "feasible": state.feasible,
+        "ledger": vars(state.ledger),
+        "history": state.history,
+        "result": summary.to_dict(),
+        "open_nodes": summary.open_nodes,
+        "explored": summary.explored,
+        "seconds_left": summary.seconds_left,
+    }
+    return Contents(header, arrays | _node_arrays(families, state.problem.size))
+
+
+def restore(contents: Contents) -> State:
+    header, strategy = contents.header, contents.header["strategy"]
+    strategy = Strategy(tuple(strategy["bounds"]), strategy["heuristic"], strategy["seed"])
+    state = State(stored_statement(contents), strategy)
+    if header["incumbent"] is not None:
+        state.incumbent.offer(np.array(header["incumbent"], np.int64))
+    state.feasible, state.seconds = header["feasible"], header["result"]["seconds"]
+    state.history = [tuple(point) for point in header["history"]]
+    state.ledger = _ledger(header["ledger"])
+
+    shift = header["offset"] - state.problem.offset  # another release may presolve differently
+
+    def level(stored: float) -> float:
+        return math.nextafter(float(Fraction(stored) + shift), -math.inf) if shift else stored
+
+    state.level = -math.inf if header["level"] is None else level(header["level"])
+    arrays = {name: contents.arrays[name] for name in _NODE_ARRAYS}
+    masks = [row.tobytes() for row in arrays["masks"]]
+    nodes = zip(
+        arrays["placements"], arrays["mask_of"].tolist(), arrays["bounds"].tolist(),
+        arrays["shares"].tolist(),
+    )  # fmt: skip
+    for count, was_warm in arrays["families"].tolist():
+        slot = WarmSlot({}) if was_warm else None  # an empty slot asks to be filled again
+        family = (next(nodes) for _ in range(count))
+        state.tree.push([Node(p.tobytes(), masks[k], level(b), s, slot) for p, k, b, s in family])
+    return state
+
+
+_NODE_ARRAYS = ("placements", "masks", "mask_of", "bounds", "shares", "families")
+
+
+def _node_arrays(families: list[list[Node]], size: int) -> dict[str, Matrix]:
+    nodes = [node for family in families for node in family]
+    masks: dict[bytes, int] = {}
+    mask_of = [masks.setdefault(node.packed_allowed, len(masks)) for node in nodes]
+    placements = np.frombuffer(b"".join([node.packed_placement for node in nodes]), "<i2")
+    sizes = [(len(family), family[0].warm is not None) for family in families]
+    return {
+        "placements": placements.reshape(len(nodes), size),
+        "masks": np.frombuffer(b"".join(masks), np.uint8).reshape(len(masks), (size**2 + 7) // 8),
+        "mask_of": np.array(mask_of, "<i4"),
+        "bounds": np.array([node.bound for node in nodes], "<f8"),
+        "shares": np.array([node.share for node in nodes], "<f8"),
+        "families": np.array(sizes, "<i4").reshape(-1, 2),
+    }
+
+
+def _ledger(stored: dict[str, Any]) -> Ledger:
+    return Ledger(
+        nodes=stored["nodes"],
+        totals={name: Totals(*row) for name, row in stored["totals"].items()},
+        trials={key: Trials(*row) for key, row in stored["trials"].items()},
+        lifts={name: [tuple(lift) for lift in lifts] for name, lifts in stored["lifts"].items()},
+        by_depth=stored["by_depth"],
+    )

@@ -1,0 +1,133 @@
+"""A run folder: two generations of the checkpoint, and a lock for the one writer."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from qapbb.errors import InputError
+from qapbb.formats.text import Source, reason
+from qapbb.runs.envelope import VERSION, Contents, DamagedError, NewerVersionError, seal, unseal
+
+CURRENT, PREVIOUS, _PARTIAL, _LOCK = "checkpoint", "checkpoint.previous", "checkpoint.part", "lock"
+
+
+class RunFolder:
+    def __init__(self, path: Source) -> None:
+        if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+            raise InputError(f"a run folder must be a path, not {path!r}")
+        self.name, self.path = os.fspath(path), Path(path).absolute()
+        # The operating system releases this lock when its process dies, however that happens.
+        self._lock = FileLock(self.path / _LOCK, thread_local=False)
+        self._current_is_good = False
+
+    def read(self, warn: Callable[[str], None]) -> Contents:
+        """The newest intact checkpoint. No file changes."""
+        if not self.path.is_dir():
+            raise InputError(f"{self.name}: no such run folder")
+        faults = []
+        for name in (CURRENT, PREVIOUS):
+            try:
+                contents = unseal((self.path / name).read_bytes())
+            except FileNotFoundError:  # also for a moment while the writer swaps the two
+                continue
+            except OSError as error:
+                faults.append(f"{name} cannot be read ({reason(error)})")
+            except DamagedError:
+                faults.append(f"{name} is damaged")
+            except NewerVersionError as error:
+                raise InputError(
+                    f"{self.name} has format version {error.args[0]}, and this qapbb reads up to "
+                    f"version {VERSION}; upgrade qapbb"
+                ) from None
+            else:
+                if faults:
+                    warn(f"{self.name}: {faults[0]}; falling back to the previous checkpoint")
+                self._current_is_good = name == CURRENT
+                return contents
+        raise InputError(f"{self.name}: {' and '.join(faults) or 'it holds no checkpoint'}")
+
+    def check_unused(self) -> None:
+        if self.path.exists() and not self.path.is_dir():
+            raise InputError(f"{self.name} is a file, not a run folder")
+        if any((self.path / name).exists() for name in (CURRENT, PREVIOUS)):
+            raise InputError(
+                f"{self.name} already holds a run; continue it with `qapbb resume {self.name}`, "
+                "or choose another folder"
+            )
+
+    def create(self, contents: Contents) -> None:
+        """Write the first checkpoint and take the lock. A new folder appears with it in place."""
+        self.check_unused()
+        if self.path.exists():
+            self.lock()
+            self.check_unused()
+            self.write(contents)
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        staging = Path(tempfile.mkdtemp(prefix=".qapbb-", dir=self.path.parent))
+        try:
+            (staging / "run").mkdir()  # with the usual permissions, unlike its parent
+            _write_synced(staging / "run" / CURRENT, seal(contents))
+            _sync_folder(staging / "run")
+            self.check_unused()
+            (staging / "run").rename(self.path)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+        _sync_folder(self.path.parent)
+        self._current_is_good = True
+        self.lock()
+
+    def write(self, contents: Contents) -> None:
+        """If this fails, or the process dies in it, the last good checkpoint is still there."""
+        try:
+            _write_synced(self.path / _PARTIAL, seal(contents))
+        except OSError:
+            with suppress(OSError):
+                (self.path / _PARTIAL).unlink()
+            raise
+        if self._current_is_good:  # a damaged one must not displace its good predecessor
+            with suppress(FileNotFoundError):
+                (self.path / CURRENT).replace(self.path / PREVIOUS)
+        (self.path / _PARTIAL).replace(self.path / CURRENT)
+        self._current_is_good = True
+        _sync_folder(self.path)
+
+    def lock(self) -> None:
+        try:
+            if not self._lock.is_locked:
+                self._lock.acquire(timeout=0.5)  # `is_live` may be holding it for a moment
+        except Timeout:
+            raise InputError(f"{self.name} is in use by a run that is still going") from None
+
+    def unlock(self) -> None:
+        self._lock.release(force=True)
+
+    def is_live(self) -> bool:
+        if not (self.path / _LOCK).exists():
+            return False
+        try:
+            with FileLock(self.path / _LOCK, timeout=0.1):
+                return False
+        except OSError as error:  # without permission to probe, assume the quieter case
+            return isinstance(error, Timeout)
+
+
+def _write_synced(path: Path, data: bytes) -> None:
+    with open(path, "wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _sync_folder(path: Path) -> None:
+    with suppress(OSError):  # Windows and some network file systems cannot
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

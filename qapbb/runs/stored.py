@@ -1,0 +1,63 @@
+"""The parts of a checkpoint that can be read without loading the solver."""
+
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Matrix
+from qapbb.model.instance import Instance
+from qapbb.model.statement import Statement
+from qapbb.runs.envelope import Contents
+from qapbb.search.result import Progress, assignment_by_name
+
+
+def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, Matrix]]:
+    instance = statement.instance
+    header = {
+        "maximize": statement.maximize,
+        "cutoff": statement.cutoff,
+        "facility_names": _to_json(instance.facility_names),
+        "location_names": _to_json(instance.location_names),
+    }
+    return header, {"A": instance.A, "B": instance.B, "C": instance.C, "allowed": statement.allowed}
+
+
+def stored_statement(contents: Contents) -> Statement:
+    header, arrays = contents
+    instance = Instance(
+        arrays["A"],
+        arrays["B"],
+        arrays["C"],
+        facility_names=_from_json(header["facility_names"]),
+        location_names=_from_json(header["location_names"]),
+    )
+    return Statement(instance, arrays["allowed"], header["maximize"], header["cutoff"])
+
+
+def stored_progress(contents: Contents, live: bool) -> Progress:
+    """The run as of this checkpoint."""
+    header = contents.header
+    fields = {"lower_bound": None, "upper_bound": None} | header["result"]
+    if fields["status"] not in ("optimal", "cutoff", "infeasible"):
+        stopped = "interrupted" if fields["status"] == "running" else fields["status"]
+        fields["status"] = "running" if live else stopped
+    if fields["permutation"] is not None:
+        fields["permutation"] = np.array(fields["permutation"], np.int64)
+    fields["assignment"] = assignment_by_name(
+        stored_statement(contents).instance, fields["permutation"]
+    )
+    extras = {key: header[key] for key in ("maximize", "open_nodes", "explored", "seconds_left")}
+    return Progress(**fields, **extras)
+
+
+def _to_json(name: Any) -> Any:
+    """Names that JSON cannot hold are kept as text."""
+    if isinstance(name, tuple):
+        return [_to_json(part) for part in name]
+    name = name.item() if isinstance(name, np.generic) else name
+    finite = isinstance(name, float) and np.isfinite(name)
+    return name if finite or isinstance(name, str | int | None) else str(name)
+
+
+def _from_json(name: Any) -> Any:
+    return tuple(map(_from_json, name)) if isinstance(name, list) else name

@@ -1,0 +1,36 @@
+"""Rebuilds a lost warm start: one cold solve of the parent is cheaper than one for each child."""
+
+import dataclasses
+import time
+
+import numpy as np
+
+from qapbb.bounds.interface import NUMERICAL_FAILURES, Control, Request
+from qapbb.bounds.registry import BOUNDS
+from qapbb.model.problem import Problem
+from qapbb.search.ledger import Ledger, Totals
+from qapbb.search.node import Node, WarmSlot
+from qapbb.search.plan import Plan
+
+LEAST_SIBLINGS = 3
+
+
+def rewarmed(
+    siblings: list[Node], problem: Problem, plan: Plan, control: Control, ledger: Ledger
+) -> list[Node]:
+    placements, masks = map(np.array, zip(*(node.unpack() for node in siblings)))
+    common = np.where((placements == placements[0]).all(0), placements[0], -1)
+    parent, states = problem.subproblem(common, np.logical_or.reduce(masks)), {}
+    pairs = int(parent.allowed.sum())
+    for name in plan.bounds if parent.size > 2 else ():
+        if BOUNDS[name].role == "backbone" and plan.affords(name, parent.size, pairs):
+            started = time.perf_counter()
+            try:
+                with np.errstate(all="ignore"):
+                    result = BOUNDS[name].function(parent, Request(control, max_iterations=80))
+            except NUMERICAL_FAILURES:
+                continue
+            ledger.count(name, Totals(1, 0, time.perf_counter() - started, result.work))
+            states.update({name: result.warm} if result.warm else {})
+    slot = WarmSlot(states) if states else None
+    return [dataclasses.replace(node, warm=slot) for node in siblings]

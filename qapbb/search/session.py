@@ -1,0 +1,121 @@
+"""One invocation of a run: its budget, its executor and its checkpoints, from start to result."""
+
+import math
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qapbb.arrays import Ints
+from qapbb.errors import InputError
+from qapbb.formats.text import Source, reason
+from qapbb.machine import single_blas_thread, usable_cores
+from qapbb.model.statement import Statement
+from qapbb.runs.checkpoint import restore
+from qapbb.runs.folder import RunFolder
+from qapbb.runs.recorder import Recorder
+from qapbb.search.coordinator import Coordinator, Watcher
+from qapbb.search.executor import Executor, ThreadExecutor
+from qapbb.search.memory import MemoryBudget
+from qapbb.search.options import Limits, Strategy
+from qapbb.search.plan import Plan, check_memory, make_plan
+from qapbb.search.result import Result
+from qapbb.search.state import State
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+@dataclass
+class Session:
+    limits: Limits
+    client: Any = None
+    watchers: list[Watcher] = field(default_factory=list)
+    warn: Callable[[str], None] = _warn
+    name_folder: Callable[[], str] | None = None  # see Recorder
+    announce: Callable[[str], None] = lambda _: None
+    started: float = field(default_factory=time.monotonic)
+    saved_in: str | None = None  # the folder that holds a checkpoint, once the run has ended
+
+    def solve(
+        self, statement: Statement, strategy: Strategy, initial: Ints | None = None,
+        run_dir: Source | None = None,
+    ) -> Result:  # fmt: skip
+        folder = None if run_dir is None else RunFolder(run_dir)
+        if folder:
+            folder.check_unused()
+        name_folder = None if folder else self.name_folder
+        recorder = Recorder(self.limits.checkpoint_every, self.warn, name_folder, self.announce)
+        try:
+            with single_blas_thread():
+                state = State(statement, strategy)
+                plan, memory = self._budget(state)
+                if initial is not None:
+                    state.incumbent.offer(initial)
+                state.plant_root()
+                if folder:
+                    recorder.start(folder, state)
+                return self._search(state, plan, memory, recorder)
+        finally:
+            recorder.close()
+
+    def resume(self, run_dir: Source) -> tuple[Statement, Result]:
+        folder, recorder = RunFolder(run_dir), Recorder(self.limits.checkpoint_every, self.warn)
+        # A first look without the lock, so that a refusal or a finished run changes no file.
+        contents = folder.read(self.warn)
+        if contents.header["result"]["status"] in ("optimal", "cutoff", "infeasible"):
+            state = restore(contents)
+            return state.statement, state.result("interrupted")
+        try:
+            folder.lock()
+        except OSError as error:
+            raise InputError(f"cannot write {folder.name}: {reason(error)}") from None
+        try:
+            recorder.adopt(folder)
+            with single_blas_thread():
+                state = restore(folder.read(lambda _: None))
+                return state.statement, self._search(state, *self._budget(state), recorder)
+        finally:
+            recorder.close()
+
+    def search(self, state: State, plan: Plan) -> Result:
+        """Run a prepared state by a plan of the caller's own, with no folder."""
+        with single_blas_thread():
+            return self._search(state, plan, self._budget(state)[1], Recorder(None, self.warn))
+
+    @property
+    def _workers(self) -> int:
+        return int(self.limits.workers or usable_cores())
+
+    def _budget(self, state: State) -> tuple[Plan, MemoryBudget]:
+        memory = MemoryBudget(self.limits.memory_bytes, 1 if self.client else self._workers)
+        for name in () if self.client else state.strategy.bounds:
+            check_memory(name, state.problem.allowed, memory.for_each_call)
+        return make_plan(state.strategy, memory.for_each_call), memory
+
+    def _search(self, state: State, plan: Plan, memory: MemoryBudget, recorder: Recorder) -> Result:
+        limit = self.limits.time_limit
+        deadline = math.inf if limit is None else self.started + limit
+        executor: Executor
+        if self.client is None:
+            executor = ThreadExecutor(state.problem, plan, state.incumbent, self._workers)
+        else:
+            from qapbb.search.cluster import ClusterExecutor
+
+            executor = ClusterExecutor(self.client, state, plan, deadline)
+        watchers = [*self.watchers, recorder.watch]
+        coordinator = Coordinator(
+            state, plan, self.limits, executor, memory, watchers, self.started
+        )
+        status = "interrupted"
+        try:
+            result = coordinator.run()
+            status = result.status
+            return result
+        finally:
+            # An exception in the middle of moving nodes may have lost some: never store that.
+            if coordinator.consistent:
+                recorder.save(state, status)
+            self.saved_in = recorder.folder.name if recorder.folder and recorder.exists else None
