@@ -53,7 +53,7 @@ def memory_need(name: str, size: int, _pairs: int, solver: str) -> float:
     cones = FRAMEWORKS[name].cones(size)
     # An interior-point method keeps a dense Hessian for each cone.
     hessians = 20 * sum(order**4 for order in cones) if solver == "clarabel" else 0
-    return 1500 * sum(order**2 for order in cones) + 1200 * size**3 + hessians
+    return 1500 * sum(order**2 for order in cones) + 500 * size**3 + hessians
 
 
 def _work(name: str, size: int, iterations: int) -> float:

@@ -117,7 +117,10 @@ def _split_by_magnitude(values: Floats) -> list[Mask]:
     def cost(cut: float) -> float:
         return sum(group.sum() * (values[group] ** 2).sum() for group in groups(cut))
 
-    return groups(min(np.unique(magnitudes[magnitudes > 0]), key=cost))
+    first, *rest = groups(min(np.unique(magnitudes[magnitudes > 0]), key=cost))
+    # As section 5.1.2 suggests, a B1 of two clusters gets ESC's blocks: smaller, and stronger.
+    clusters = np.unique(values[first])
+    return ([values == cluster for cluster in clusters] if len(clusters) == 2 else [first]) + rest
 
 
 def _total(blocks: list[Block]) -> Block:
