@@ -1,9 +1,10 @@
-"""Generates clinic16.dat: 16 departments of an outpatient clinic, on two floors of eight rooms.
+"""Generates the clinic example: 16 departments on two floors of eight rooms, as .dat and CSV.
 
 A is the patients per day who walk from one department to another, B the seconds that a walk between
 two rooms takes, and C the daily walking from the street entrance. Run: python make_clinic.py
 """
 
+import csv
 from itertools import pairwise
 from pathlib import Path
 
@@ -53,4 +54,14 @@ def clinic() -> qapbb.Instance:
 
 
 if __name__ == "__main__":
-    qapbb.write(clinic(), Path(__file__).with_name("clinic16.dat"))
+    instance, here = clinic(), Path(__file__).parent
+    qapbb.write(instance, here / "clinic16.dat")
+    rooms = [f"{'GU'[floor]}{k % 8 + 1}" for k, (floor, _, _) in enumerate(ROOMS)]  # ground, upper
+    for name, matrix, rows, columns in (
+        ("flow", instance.A, DEPARTMENTS, DEPARTMENTS),
+        ("distance", instance.B, rooms, rooms),
+        ("entrance", instance.C, DEPARTMENTS, rooms),
+    ):
+        with open(here / f"clinic-{name}.csv", "w", newline="") as file:
+            table = [["", *columns], *([row, *values] for row, values in zip(rows, matrix))]
+            csv.writer(file, lineterminator="\n").writerows(table)

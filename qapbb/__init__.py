@@ -18,9 +18,12 @@ if TYPE_CHECKING:
     from qapbb.errors import InputError
     from qapbb.formats.instances import read, write
     from qapbb.formats.solutions import Solution, read_solution, write_solution
+    from qapbb.formats.tables import read_tables
+    from qapbb.heuristic_only import TabuResult, tabu_search
     from qapbb.model.instance import Instance
     from qapbb.model.reduce import Reduction, qapreduce
     from qapbb.root_bound import BoundResult, lower_bound
+    from qapbb.scipy_style import quadratic_assignment
     from qapbb.search.result import Progress, Result
     from qapbb.solving import resume, solve
 
@@ -34,12 +37,16 @@ _HOMES = {
     "RelaxationSettings": "bounds.sdp.settings",
     "Result": "search.result",
     "Solution": "formats.solutions",
+    "TabuResult": "heuristic_only",
     "lower_bound": "root_bound",
     "qapreduce": "model.reduce",
+    "quadratic_assignment": "scipy_style",
     "read": "formats.instances",
     "read_solution": "formats.solutions",
+    "read_tables": "formats.tables",
     "resume": "solving",
     "solve": "solving",
+    "tabu_search": "heuristic_only",
     "write": "formats.instances",
     "write_solution": "formats.solutions",
 }
@@ -52,12 +59,16 @@ __all__ = [
     "RelaxationSettings",
     "Result",
     "Solution",
+    "TabuResult",
     "lower_bound",
     "qapreduce",
+    "quadratic_assignment",
     "read",
     "read_solution",
+    "read_tables",
     "resume",
     "solve",
+    "tabu_search",
     "write",
     "write_solution",
 ]

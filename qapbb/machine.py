@@ -40,13 +40,6 @@ def resident_memory() -> int:
     return int(psutil.Process().memory_info().rss)
 
 
-def size_text(count: float) -> str:
-    for unit, factor in (("TB", 1e12), ("GB", 1e9)):
-        if count >= factor:
-            return f"{count / factor:,.1f} {unit}"
-    return f"{count / 1e6:.0f} MB"
-
-
 @contextmanager
 def single_blas_thread() -> Iterator[None]:
     """Overlapping uses, from any threads, restore the caller's setting when the last one ends."""

@@ -132,6 +132,11 @@ def assert_optimal(instance, result):
     assert not set(enumerate(result.permutation.tolist())) & set(instance.forbidden)
 
 
+def same_data(first, second):
+    pairs = zip((first.A, first.B, first.C), (second.A, second.B, second.C))
+    return all(x.dtype == y.dtype and np.array_equal(x, y) for x, y in pairs)
+
+
 def solve_with(instance, plan, tight=False):
     """Solve by a plan of the test's own.
 

@@ -29,11 +29,32 @@ def at_least(least: float, whole: bool = False) -> Callable[[str], float]:
 
 
 def add_instance(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a QAPLIB .dat file; - is standard input")
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="a QAPLIB .dat or an .npz file; - is standard input"
+    )
+    group = parser.add_argument_group("tables from a spreadsheet, in place of FILE")
+    group.add_argument("--flow", metavar="CSV", help="between facilities")
+    group.add_argument("--distance", metavar="CSV", help="between locations")
+    group.add_argument("--linear", metavar="CSV", help="the cost of each facility at each location")
 
 
 def instance_files(arguments: argparse.Namespace) -> list[str]:
-    return [arguments.file]
+    tables = [arguments.flow, arguments.distance, arguments.linear]
+    if arguments.file is not None and not any(tables):
+        return [arguments.file]
+    if arguments.file is not None or not all(tables[:2]):
+        raise InputError("give either FILE, or --flow and --distance with an optional --linear")
+    return [table for table in tables if table]
+
+
+def read_instance(arguments: argparse.Namespace) -> "Instance":
+    from qapbb.formats.instances import read
+    from qapbb.formats.tables import read_tables
+
+    files = instance_files(arguments)
+    if len(files) == 1:
+        return read(files[0])
+    return read_tables(*files, note=lambda text: print(f"qapbb: note: {text}", file=sys.stderr))
 
 
 def folder_files(folder: str) -> list[str]:
@@ -42,12 +63,6 @@ def folder_files(folder: str) -> list[str]:
 
 def warn(message: str) -> None:
     print(f"qapbb: warning: {message}", file=sys.stderr)
-
-
-def read_instance(arguments: argparse.Namespace) -> "Instance":
-    from qapbb.formats.instances import read
-
-    return read(arguments.file)
 
 
 def add_time_limit(parser: argparse.ArgumentParser, meaning: str) -> None:

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any
 from qapbb.bounds.registry import find_bound, parse_bounds
 from qapbb.cli import arguments as shared
 from qapbb.cli.bound import add_settings, read_settings
-from qapbb.cli.progress import ProgressLine, number
+from qapbb.cli.progress import ProgressLine
 from qapbb.cli.signals import StopSignals
 from qapbb.cli.summary import table
 from qapbb.errors import InputError
+from qapbb.wording import number
 
 if TYPE_CHECKING:
     from qapbb.model.instance import Instance

@@ -8,8 +8,9 @@ import time
 from qapbb.bounds.registry import BOUNDS, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.cli import arguments as shared
-from qapbb.cli.progress import ProgressLine, duration, number
+from qapbb.cli.progress import ProgressLine
 from qapbb.cli.signals import StopSignals
+from qapbb.wording import duration, number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,10 +8,13 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb import __version__
-from qapbb.cli import bench, bound, resume, solve, status
+from qapbb.cli import bench, bound, check, report, resume, solve, status
 from qapbb.errors import InputError
 
-_COMMANDS = {"solve": solve, "resume": resume, "status": status, "bound": bound, "bench": bench}
+_COMMANDS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (solve, resume, status, report, bound, bench, check)
+}
 
 
 class _Parser(argparse.ArgumentParser):

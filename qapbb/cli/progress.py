@@ -6,6 +6,8 @@ import time
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, Self
 
+from qapbb.wording import duration, number, percent
+
 if TYPE_CHECKING:
     from qapbb.search.result import Progress
 
@@ -81,22 +83,3 @@ def search_line(progress: "Progress", improved: bool) -> str:
         f"explored {progress.explored:.1%} bound {number(progress.bound)} "
         f"incumbent {number(progress.objective)}{'*' * improved} gap {percent(progress.gap)}{left}"
     )
-
-
-def number(value: float | None) -> str:
-    if value is None or math.isinf(value):
-        return "none"
-    return str(value) if isinstance(value, int) else f"{value:.10g}"
-
-
-def percent(share: float | None) -> str:
-    if share is None:
-        return "none"
-    return f"{share:.2%}" if share == 0 or abs(share) >= 1e-4 else f"{100 * share:.1g}%"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("y", 365 * 86400), ("d", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.3g}{unit}"
-    return f"{seconds:.1f}s"

@@ -5,7 +5,7 @@ from types import FrameType
 from typing import Any, Self
 
 # SCS replaces the handler of SIGINT while it works, and swallows the signal during its setup. A
-# blocked signal reaches no handler: it stays pending until `requested` collects it.
+# blocked signal reaches no handler: it stays pending until it is collected.
 _CAN_BLOCK = hasattr(signal, "pthread_sigmask")
 
 
@@ -16,8 +16,7 @@ class StopSignals:
 
     @property
     def requested(self) -> bool:
-        if _CAN_BLOCK and signal.SIGINT in signal.sigpending():
-            self._handle(signal.sigwait({signal.SIGINT}), None)
+        self._collect()
         return self._received is not None
 
     @property
@@ -33,10 +32,14 @@ class StopSignals:
 
     def __exit__(self, *_: object) -> None:
         if _CAN_BLOCK:
-            _ = self.requested
+            self._collect()
             signal.pthread_sigmask(signal.SIG_SETMASK, self._mask)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
+
+    def _collect(self) -> None:
+        if _CAN_BLOCK and signal.SIGINT in signal.sigpending():
+            self._handle(signal.sigwait({signal.SIGINT}), None)
 
     def _handle(self, number: int, _frame: FrameType | None) -> None:
         self._received = self._received or int(number)

@@ -4,8 +4,8 @@ import argparse
 import time
 
 from qapbb.cli.arguments import warn
-from qapbb.cli.progress import duration
 from qapbb.cli.summary import print_result
+from qapbb.wording import duration
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

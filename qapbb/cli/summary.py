@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from qapbb.cli.progress import percent
+from qapbb.wording import percent, printable
 
 if TYPE_CHECKING:
     from qapbb.model.instance import Instance
@@ -32,11 +32,6 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
-def _printable(name: object) -> str:
-    """A name from a file must not move the cursor or break the table."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(name))
-
-
 def _lines(result: "Result", instance: "Instance", extra: dict[str, str]) -> list[str]:
     facts = {
         "status": result.status,
@@ -51,7 +46,7 @@ def _lines(result: "Result", instance: "Instance", extra: dict[str, str]) -> lis
         facts["permutation"] = " ".join(map(str, result.permutation + 1))
     lines = [f"{name:<13}{value}" for name, value in facts.items() if value is not None]
     if instance.has_names and result.assignment:
-        pairs = [(_printable(i), _printable(j)) for i, j in result.assignment.items()]
+        pairs = [(printable(i), printable(j)) for i, j in result.assignment.items()]
         width = max(len(facility) for facility, _ in [("facility", ""), *pairs])
         lines += ["", *(f"{i:<{width}}  {j}" for i, j in [("facility", "location"), *pairs])]
     if result.bounds:

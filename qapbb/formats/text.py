@@ -59,12 +59,20 @@ def decode_lines(data: bytes, name: str) -> list[str]:
         # Numbers read the same in every legacy code page; only names and comments could differ.
         legacy = not data.startswith(tuple(mark for mark, _ in _MARKS)) and b"\0" not in data
         text = data.decode("cp1252", "replace") if legacy else "\0"
-    text = _INVISIBLE.sub("", text).rstrip("\x1a\r\n\t ")  # DOS ends a file with Ctrl-Z
+    text = _INVISIBLE.sub("", text).rstrip("\x1a\r\n ")  # DOS ends a file with Ctrl-Z
     if _CONTROL.search(text):
         raise InputError(f"{name}: not a text file, or a damaged one")
     if not text.strip():
         raise InputError(f"{name}: the file is empty")
     return _LINE_END.split(text)
+
+
+def is_legacy_text(data: bytes) -> bool:
+    try:
+        data.decode(_encoding(data))
+    except UnicodeDecodeError:
+        return True
+    return False
 
 
 def _encoding(data: bytes) -> str:

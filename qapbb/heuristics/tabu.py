@@ -1,12 +1,16 @@
 """Robust tabu search (Taillard, 1991), restarted from shaken copies of the best solution."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
+from qapbb.bounds.interface import Control
 from qapbb.compiled.jit import kernel
 from qapbb.model.assignment import best_assignment
 from qapbb.model.problem import Problem
 
+_RESTART_WORK = 60
 _CALL_WORK = 50_000  # between two chances to stop
 
 
@@ -48,6 +52,23 @@ class TabuSearch:
             np.zeros((size, size)), np.zeros((4, size)),
         )  # fmt: skip
         return best, level + gain
+
+    def search(
+        self, start: Ints, iterations: float, offer: Callable[[Ints], object], control: Control
+    ) -> None:
+        """Walk again and again from near the best so far, and offer each new best."""
+        anchor, anchor_level = start, np.inf
+        while iterations > 0 and not control.stopped:
+            length = int(min(self.run_length, iterations))
+            found, level = self.improve(start, max(length, 1))
+            iterations -= length + _RESTART_WORK / iteration_work(self.size)
+            # On a large instance one walk is too short to reach the bottom of its valley.
+            descending = level < anchor_level and length < 2 * self.size
+            if level < anchor_level:
+                offer(found)
+            if level <= anchor_level:
+                anchor, anchor_level = found, level
+            start = anchor if descending else self.shaken(anchor)
 
     def shaken(self, permutation: Ints) -> Ints:
         """A copy with a random part, up to the whole, shuffled."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from qapbb.arrays import Mask, Matrix
 from qapbb.errors import InputError
-from qapbb.model.matrices import as_matrix, common_type
+from qapbb.model.labelled import labelled, square
+from qapbb.model.matrices import common_type
 from qapbb.model.pairs import Pairs, as_pairs, as_permutation
 
 
@@ -22,7 +23,9 @@ class Instance:
         facility_names: For `Result.assignment`.
         location_names: Likewise.
 
-    The matrices are copied. They become int64 if every entry is whole, else float64.
+    A matrix may be a nested list, an array, a SciPy sparse matrix, a DataFrame or a networkx graph;
+    the last two bring their names. The matrices are copied. They become int64 if every entry is
+    whole, else float64.
 
     >>> Instance([[0, 2], [1, 0]], [[0, 5], [3, 0]]).objective([1, 0])
     11
@@ -38,21 +41,23 @@ class Instance:
         facility_names: Iterable[Hashable] | None = None,
         location_names: Iterable[Hashable] | None = None,
     ) -> None:
-        a, b = as_matrix(A, "A"), as_matrix(B, "B")
-        for name, matrix in (("A", a), ("B", b)):
-            if matrix.shape[0] != matrix.shape[1]:
-                raise InputError(f"{name} must be square, but is {_shape_text(matrix)}")
+        (a, a_labels), (b, b_labels) = square(A, "A"), square(B, "B")
         if len(a) > len(b):
             raise InputError(f"{len(a)} facilities (A) do not fit on {len(b)} locations (B)")
-        c = np.zeros((len(a), len(b)), np.int64) if C is None else as_matrix(C, "C")
-        if c.shape != (len(a), len(b)):
-            raise InputError(f"C must be {len(a)} by {len(b)}, but is {_shape_text(c)}")
+        linear = labelled(np.zeros((len(a), len(b)), np.int64) if C is None else C, "C")
+        if linear.matrix.shape != (len(a), len(b)):
+            raise InputError(f"C must be {len(a)} by {len(b)}, but is {_shape_text(linear.matrix)}")
+        c = linear.ordered(a_labels, b_labels, "C")
         self.A, self.B, self.C = common_type(a, b, c)
         for matrix in (self.A, self.B, self.C):
             matrix.flags.writeable = False
-        self.forbidden = tuple(as_pairs(forbidden, self.shape, "forbidden"))
-        self.facility_names = _names(facility_names, len(a), "facility_names")
-        self.location_names = _names(location_names, len(b), "location_names")
+        if facility_names is None:
+            facility_names = a_labels or linear.rows
+        if location_names is None:
+            location_names = b_labels or linear.columns
+        self.facility_names = _names(facility_names, len(a), "the facilities' names")
+        self.location_names = _names(location_names, len(b), "the locations' names")
+        self.forbidden = tuple(instance_pairs(self, forbidden, "forbidden"))
 
     @property
     def n(self) -> int:
@@ -87,6 +92,10 @@ class Instance:
 def check_instance(value: Any) -> None:
     if not isinstance(value, Instance):
         raise InputError(f"expected a qapbb.Instance, not {type(value).__name__}")
+
+
+def instance_pairs(instance: Instance, pairs: Pairs | None, what: str) -> list[tuple[int, int]]:
+    return as_pairs(pairs, instance.shape, what, (instance.facility_names, instance.location_names))
 
 
 def allowed_pairs(instance: Instance) -> Mask:

@@ -20,8 +20,8 @@ def check_size(size: int, what: str) -> None:
 
 def as_matrix(data: Any, name: str) -> Matrix:
     """A copy as int64 if the data's type is an integer type, else as float64."""
-    for length in getattr(data, "shape", ()):
-        check_size(length, name)
+    if isinstance(data, list | tuple):
+        check_size(len(data), name)
     if np.ma.is_masked(data):
         raise InputError(f"{name} has masked entries")
     try:
@@ -31,6 +31,8 @@ def as_matrix(data: Any, name: str) -> Matrix:
     if array.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has {array.ndim} dimensions")
     check_size(max(array.shape), name)
+    if isinstance(data, list | tuple) and array.dtype.kind == "f" and (abs(array) >= 2**63).any():
+        array = np.array(data, object)  # NumPy has turned huge integers into floats
     if array.dtype.kind == "O":
         array = _from_objects(array, name)
     if array.dtype.kind in "biu":

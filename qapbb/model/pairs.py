@@ -1,5 +1,6 @@
 """Checks on the (facility, location) pairs and permutations that callers pass."""
 
+import numbers
 import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,18 +10,31 @@ import numpy as np
 from qapbb.arrays import Ints
 from qapbb.errors import InputError
 
-Pairs = Mapping[int, int] | Iterable[tuple[int, int]]
+Pairs = Mapping[Any, Any] | Iterable[Any]
 
 
-def as_pairs(pairs: Pairs | None, shape: tuple[int, int], what: str) -> list[tuple[int, int]]:
-    """Sorted, distinct pairs within `shape`, from a mapping or from an iterable of pairs."""
+def as_pairs(
+    pairs: Pairs | None, shape: tuple[int, int], what: str,
+    names: tuple[tuple | None, tuple | None] = (None, None),
+) -> list[tuple[int, int]]:  # fmt: skip
+    """Sorted, distinct index pairs within `shape`. A number is an index; anything else a name."""
     if pairs is None:
         return []
+
+    def index(value: Any, known: tuple | None) -> int:
+        if known is None or isinstance(value, numbers.Number):
+            return _index(value)
+        if value not in known:
+            raise InputError(f"{what} holds the unknown name {value!r}")
+        return known.index(value)
+
     try:
         items: Any = pairs.items() if isinstance(pairs, Mapping) else pairs
-        checked = {(_index(facility), _index(location)) for facility, location in items}
+        checked = {(index(i, names[0]), index(j, names[1])) for i, j in items}
+    except InputError:
+        raise
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be (facility, location) pairs of integers") from None
+        raise InputError(f"{what} must be (facility, location) pairs of indices or names") from None
     for pair in checked:
         if not all(0 <= index < count for index, count in zip(pair, shape)):
             raise InputError(

@@ -7,8 +7,8 @@ import numpy as np
 
 from qapbb.arrays import Ints, Matrix
 from qapbb.errors import InputError
-from qapbb.model.instance import Instance, allowed_pairs
-from qapbb.model.pairs import Pairs, as_pairs, as_permutation
+from qapbb.model.instance import Instance, allowed_pairs, check_instance, instance_pairs
+from qapbb.model.pairs import Pairs, as_permutation
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +53,12 @@ def qapreduce(
     >>> sub.lift([1, 0]).tolist(), sub.constant + sub.instance.objective([1, 0])
     ([2, 1, 0], 6)
     """
+    check_instance(instance)
     allowed = allowed_pairs(instance)
-    for pair in as_pairs(forbidden, instance.shape, "forbidden"):
+    for pair in instance_pairs(instance, forbidden, "forbidden"):
         allowed[pair] = False
     placement = np.full(instance.n, -1)
-    for facility, location in as_pairs(fixed, instance.shape, "fixed"):
+    for facility, location in instance_pairs(instance, fixed, "fixed"):
         if placement[facility] >= 0 or location in placement or not allowed[facility, location]:
             raise InputError(f"fixed pair {facility, location} clashes with another pair")
         placement[facility] = location
@@ -65,9 +66,14 @@ def qapreduce(
         instance.A, instance.B, instance.C, placement
     )
     still_forbidden = [(i, j) for i, j in np.argwhere(~allowed[np.ix_(rows, columns)])]
-    return Reduction(
-        Instance(a, b, c, forbidden=still_forbidden), constant, rows, columns, placement
+    facilities, locations = (
+        names and [names[k] for k in free]
+        for names, free in ((instance.facility_names, rows), (instance.location_names, columns))
     )
+    reduced = Instance(
+        a, b, c, forbidden=still_forbidden, facility_names=facilities, location_names=locations
+    )
+    return Reduction(reduced, constant, rows, columns, placement)
 
 
 def reduce_matrices(

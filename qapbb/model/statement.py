@@ -8,8 +8,8 @@ import numpy as np
 
 from qapbb.arrays import Ints, Mask
 from qapbb.errors import InputError
-from qapbb.model.instance import Instance, allowed_pairs, check_instance
-from qapbb.model.pairs import Pairs, as_pairs, as_permutation
+from qapbb.model.instance import Instance, allowed_pairs, check_instance, instance_pairs
+from qapbb.model.pairs import Pairs, as_permutation
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +36,9 @@ def make_statement(
     """Contradictory pairs are no error: they leave a facility or location without a partner."""
     check_instance(instance)
     allowed = allowed_pairs(instance)
-    for pair in as_pairs(forbidden, instance.shape, "forbidden"):
+    for pair in instance_pairs(instance, forbidden, "forbidden"):
         allowed[pair] = False
-    for facility, location in as_pairs(fixed, instance.shape, "fixed"):
+    for facility, location in instance_pairs(instance, fixed, "fixed"):
         still_open = allowed[facility, location]
         allowed[facility, :] = allowed[:, location] = False
         allowed[facility, location] = still_open

@@ -1,7 +1,8 @@
 """Divides the memory of a run between the bounds at work and the tree with its warm starts."""
 
 from qapbb.errors import InputError
-from qapbb.machine import resident_memory, size_text, usable_memory
+from qapbb.machine import resident_memory, usable_memory
+from qapbb.wording import size_text
 
 _LIBRARIES = 300e6  # what the interpreter, the libraries and compiling the kernels may come to
 _DEFAULT_STORE = 4e9

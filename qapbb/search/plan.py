@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from qapbb.arrays import Mask
 from qapbb.bounds.registry import BOUNDS
 from qapbb.errors import InputError
-from qapbb.machine import size_text
 from qapbb.search.options import Strategy
+from qapbb.wording import size_text
 
 _ENGINES = ("GLB", "QPB")
 _FALLBACKS = ("DNN", "MLX", "MS", "QPB", "GLB")

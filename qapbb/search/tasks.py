@@ -3,8 +3,6 @@
 import time
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from qapbb.heuristics.tabu import TabuSearch, iteration_work
 from qapbb.model.problem import Problem
 from qapbb.search.cascade import Cascade
@@ -15,7 +13,6 @@ from qapbb.search.plan import Plan
 from qapbb.search.rewarm import LEAST_SIBLINGS, rewarmed
 
 HEURISTIC = "TABU"  # its name in the ledger
-_RESTART_WORK = 60
 
 
 @dataclass
@@ -66,23 +63,13 @@ class HeuristicTask:
 
     def run(self, problem: Problem, plan: Plan, incumbent: Incumbent) -> Outcome:
         tabu, started = TabuSearch(problem, (plan.seed, self.number)), time.perf_counter()
-        anchor, anchor_level, work = incumbent.best[1], np.inf, 0.0
+        start = incumbent.best[1]
         # Every other task starts afresh, lest the run stay in one valley.
-        if anchor is None or self.number % 2:
-            anchor = tabu.rng.permutation(problem.size)
-        start, step = anchor, iteration_work(problem.size)
-        while work < self.work and not incumbent.stopped:
-            iterations = min(tabu.run_length, int((self.work - work) / step) + 1)
-            found, level = tabu.improve(start, iterations)
-            work += _RESTART_WORK + iterations * step
-            # On a large instance one walk is too short to reach the bottom of its valley.
-            descending = level < anchor_level and iterations < 2 * problem.size
-            if level <= anchor_level:
-                anchor, anchor_level = found, level
-                incumbent.offer(found)
-            start = anchor if descending else tabu.shaken(anchor)
+        if start is None or self.number % 2:
+            start = tabu.rng.permutation(problem.size)
+        tabu.search(start, self.work / iteration_work(problem.size), incumbent.offer, incumbent)
         ledger = Ledger()
-        ledger.count(HEURISTIC, Totals(1, 0, time.perf_counter() - started, work))
+        ledger.count(HEURISTIC, Totals(1, 0, time.perf_counter() - started, self.work))
         return Outcome([], ledger)
 
 

@@ -1,11 +1,10 @@
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qapbb
 from qapbb import InputError
-from support import KINDS, make
+from support import KINDS, make, same_data
 
 CLEAN = "3\n\n0 10 2\n10 0 3\n2 3 0\n\n0 4 5\n4 0 6\n5 6 0\n"
 
@@ -20,20 +19,15 @@ def read(tmp_path):
     return from_content
 
 
-def same(first, second):
-    pairs = zip((first.A, first.B, first.C), (second.A, second.B, second.C))
-    return all(x.dtype == y.dtype and np.array_equal(x, y) for x, y in pairs)
-
-
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "forbidden"])
 def test_write_then_read(kind, dat):
     for n in (1, 2, 5):
-        assert same(qapbb.read(dat(make(kind, n))), make(kind, n))
+        assert same_data(qapbb.read(dat(make(kind, n))), make(kind, n))
 
 
 @pytest.mark.parametrize("ten", ["+10", "010", "10.", "10.000", "1.0e+01", "1E1", ".1D2", "100e-1"])
 def test_any_spelling_of_a_number(read, ten):
-    assert same(read(CLEAN.replace("10", ten)), read(CLEAN))
+    assert same_data(read(CLEAN.replace("10", ten)), read(CLEAN))
 
 
 def test_integers_past_float_precision_stay_exact(read):

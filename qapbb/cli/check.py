@@ -1,0 +1,25 @@
+"""Print the true cost of a solution file."""
+
+import argparse
+
+from qapbb.cli import arguments as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    shared.add_instance(parser)
+    parser.add_argument("solution", metavar="SLN", help="a .sln file, or a bare permutation")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from qapbb.formats.solutions import read_solution
+
+    solution = read_solution(arguments.solution, shared.read_instance(arguments))
+    print(f"cost         {solution.objective}")
+    if solution.stated is not None:
+        verdict = "right" if solution.consistent else "wrong"
+        print(f"stated       {solution.stated}, which is {verdict}")
+    if solution.zero_based:
+        print("read as      zero-based: the file counts from 0")
+    if solution.inverse:
+        print("read as      the inverse permutation: the file gives the facility at each location")
+    return 0 if solution.consistent else 1

@@ -1,0 +1,103 @@
+"""A CSV file as rows of cells, and their numbers as any country's spreadsheets write them."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qapbb.errors import InputError
+from qapbb.formats.numbers import Number, parse_number, shorten
+from qapbb.model.matrices import MAX_SIZE
+
+_DASHES = ("-", "\u2013", "\u2014")  # how accounting formats show a zero
+_NUMERIC = re.compile(r"[-+\u2212]?(?=[.,]?\d)[\d.,'\u2019\s]+(?:[eE][-+]?\d+)?")
+_SPACED = re.compile(r"[-+\u2212]?\d{1,3}(?:['\u2019\s]\d{3})+(?:[.,]\d+)?")
+_EITHER_WAY = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = {
+    mark: re.compile(rf"[-+\u2212]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{other}]\d+)?")
+    for mark, other in (".,", ",.")
+}
+_MARGIN = 100  # rows and columns for titles and notes
+
+
+class CellRow(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> list[int]:
+        return [k for k, cell in enumerate(self.cells) if cell]
+
+
+def split_cells(lines: list[str], name: str) -> tuple[list[CellRow], str]:
+    """The rows that have any character, and the separator."""
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].strip(" "), re.IGNORECASE)
+    lines = ["" if re.match(r"\s*#(?![^,;\t]*[,;\t]\s*[^\s,;])", line) else line for line in lines]
+    if declared:
+        lines[0] = ""
+    separator = declared[1] if declared else _separator(lines)
+    if separator == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows: list[CellRow] = []
+    filled = 0
+    try:
+        for cells in reader:
+            cells = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in cells]
+            if len(cells) > 1 or any(cells):
+                rows.append(CellRow(reader.line_num, cells))
+            filled += any(cells)
+            if max(filled, sum(map(bool, cells))) > MAX_SIZE + _MARGIN:
+                raise InputError(
+                    f"{name}, line {reader.line_num}: past the limit of {MAX_SIZE} rows or columns"
+                )
+    except csv.Error as error:
+        raise InputError(f"{name}, line {reader.line_num}: {error}") from None
+    return rows, separator
+
+
+def _separator(lines: list[str]) -> str:
+    """Commas come last, since a file with another separator may use them for decimals."""
+    sample = [re.sub(r'"[^"]*"', "", line) for line in lines[:200] if line.strip()]
+    counts = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
+    most = max(counts.values())
+    return next(mark for mark, count in counts.items() if count > 0.6 * most) if most else " "
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is meant as a number, in whatever convention."""
+    return cell in _DASHES or bool(_NUMERIC.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The table's decimal mark, or None if no cell gives it away."""
+    marks = set()
+    for cell in cells:
+        last = max(cell.rfind("."), cell.rfind(","))
+        if last >= 0 and is_number(cell) and not _EITHER_WAY.fullmatch(cell):
+            repeated = cell.count(cell[last]) > 1  # so it parts thousands
+            marks.add({".": ",", ",": "."}[cell[last]] if repeated else cell[last])
+    return marks.pop() if len(marks) == 1 else None
+
+
+def cell_number(cell: str, mark: str | None, separator: str) -> Number | None:
+    """None for an empty cell."""
+    if cell.isascii() and cell.isdigit() and len(cell) < 19:
+        return int(cell)
+    if not cell or cell in _DASHES:
+        return None
+    text = re.sub(r"['\u2019\s]", "", cell) if _SPACED.fullmatch(cell) else cell
+    # A point is the decimal mark unless the file is of the kind that decimal commas bring.
+    if mark is None and _EITHER_WAY.fullmatch(text) and ("," in text or separator == ";"):
+        raise InputError(
+            f"{shorten(cell)} could be a decimal or a thousand; save the table without thousands "
+            "separators, and with other than three decimals"
+        )
+    for thousands, grouped in _GROUPED.items():
+        if mark not in (None, thousands) and grouped.fullmatch(text):
+            text = text.replace(thousands, "")
+    number = parse_number(text.replace(",", "."))
+    if number is None:
+        raise InputError(f"{shorten(cell)} is not a number")
+    return number

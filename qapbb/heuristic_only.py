@@ -1,0 +1,86 @@
+"""`qapbb.tabu_search`: the solver's heuristic by itself."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Ints
+from qapbb.errors import InputError
+from qapbb.heuristics.tabu import TabuSearch, iteration_work
+from qapbb.machine import single_blas_thread
+from qapbb.model.assignment import best_assignment
+from qapbb.model.instance import Instance
+from qapbb.model.pairs import Pairs
+from qapbb.model.problem import Problem
+from qapbb.model.statement import make_statement
+from qapbb.search.incumbent import Incumbent
+from qapbb.search.options import check_number
+from qapbb.search.result import assignment_by_name
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TabuResult:
+    """The best solution that `tabu_search` met. The attributes are those of `Result`."""
+
+    objective: int | float
+    permutation: Ints
+    assignment: dict[Any, Any]
+
+
+def tabu_search(
+    instance: Instance,
+    *,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    initial: Any = None,
+    fixed: Pairs | None = None,
+    forbidden: Pairs | None = None,
+    maximize: bool = False,
+) -> TabuResult:
+    """Robust tabu search (Taillard, 1991) with restarts. It proves nothing.
+
+    Args:
+        instance: The instance.
+        iterations: Swaps to make. With neither limit, about a third of a second's worth or fewer.
+        time_limit: Seconds. Without it, one seed gives one result.
+        seed: For the random choices.
+        initial: A permutation to start from. The result is no worse.
+        fixed: As in `solve`, like `forbidden` and `maximize`.
+
+    Raises:
+        InputError: For a bad argument, or pairs that leave no assignment.
+
+    >>> tabu_search(Instance([[0, 2], [1, 0]], [[0, 5], [3, 0]])).objective
+    11
+    """
+    started = time.monotonic()
+    check_number(iterations, "iterations", 0, 2**62, whole=True)
+    check_number(time_limit, "time_limit", 0, 1e9)
+    check_number(seed, "seed", 0, whole=True, optional=False)
+    statement = make_statement(instance, fixed, forbidden, maximize)
+    problem = Problem(instance, statement.maximize, statement.allowed)
+    tabu, incumbent = TabuSearch(problem, int(seed)), Incumbent(problem)
+    if initial is None:
+        costs = np.where(problem.allowed, tabu.rng.random(problem.allowed.shape), np.inf)
+        start = best_assignment(costs).permutation
+    else:
+        start = statement.solution(initial, "initial")
+    if start is None:
+        raise InputError("the fixed and forbidden pairs leave no assignment")
+    incumbent.offer(start)
+    if iterations is None and time_limit is None:
+        iterations = min(500 * problem.size**2, int(3e5 / iteration_work(problem.size)) + 1)
+    incumbent.deadline = math.inf if time_limit is None else started + time_limit
+    with single_blas_thread():
+        tabu.search(
+            start, math.inf if iterations is None else iterations, incumbent.offer, incumbent
+        )
+    value, permutation = incumbent.best
+    assert permutation is not None
+    permutation = permutation[: instance.n]
+    names = assignment_by_name(instance, permutation) or {}
+    return TabuResult(objective=problem.sign * value + 0, permutation=permutation, assignment=names)

@@ -1,0 +1,95 @@
+"""Matrices that come with names or in another library's form: graphs, DataFrames, sparse arrays.
+
+They are recognised by what they can do, so that none of those libraries need be imported.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qapbb.arrays import Matrix
+from qapbb.errors import InputError
+from qapbb.model.matrices import as_matrix, check_size
+
+Names = tuple[Any, ...] | None
+
+
+class Labelled(NamedTuple):
+    matrix: Matrix
+    rows: Names = None
+    columns: Names = None
+
+    def ordered(self, rows: Names, columns: Names, name: str) -> Matrix:
+        """The matrix with its rows and columns in the given orders, where both sides have names."""
+        matrix = self.matrix
+        for axis, own, wanted in ((0, self.rows, rows), (1, self.columns, columns)):
+            if own is not None and wanted is not None:
+                matrix = matrix.take(_positions(own, wanted, name, ("rows", "columns")[axis]), axis)
+        return matrix
+
+
+def labelled(data: Any, name: str) -> Labelled:
+    if hasattr(data, "is_directed") and hasattr(data, "edges"):
+        return _from_graph(data, name)
+    for length in getattr(data, "shape", ()):
+        check_size(length, name)
+    if hasattr(data, "columns") and hasattr(data, "index"):
+        return Labelled(
+            as_matrix(data.to_numpy(), name), _labels(data.index), _labels(data.columns)
+        )
+    if hasattr(data, "tocoo") and data.ndim == 2:
+        # Repeated entries add up, which must not happen in a type as narrow as uint8.
+        entries = data.tocoo(copy=True)
+        data = np.zeros(entries.shape, object)
+        np.add.at(data, (entries.row, entries.col), entries.data.astype(object))
+    return Labelled(as_matrix(data, name))
+
+
+def square(data: Any, name: str) -> tuple[Matrix, Names]:
+    """A square matrix whose columns are in the order of its rows, and their names."""
+    table = labelled(data, name)
+    if table.matrix.shape[0] != table.matrix.shape[1]:
+        raise InputError(
+            f"{name} must be square, but is {' by '.join(map(str, table.matrix.shape))}"
+        )
+    return table.ordered(None, table.rows, name), table.rows or table.columns
+
+
+def _labels(index: Any) -> Names:
+    labels = tuple(index.tolist())
+    return (
+        None
+        if type(index).__name__ == "RangeIndex" and labels == tuple(range(len(labels)))
+        else labels
+    )
+
+
+def _positions(own: Sequence[Any], wanted: Sequence[Any], name: str, side: str) -> list[int]:
+    # A table read from CSV has its column labels as text, and its row labels perhaps as numbers.
+    position = {str(label): k for k, label in enumerate(own)} | {x: k for k, x in enumerate(own)}
+    found = [position.get(label, position.get(str(label))) for label in wanted]
+    if None in found:
+        raise InputError(f"the {side} of {name} lack the label {wanted[found.index(None)]!r}")
+    if len(set(found)) != len(own):
+        raise InputError(f"the {side} of {name} have a label too many, or one twice")
+    return [k for k in found if k is not None]
+
+
+def _from_graph(graph: Any, name: str) -> Labelled:
+    """The weighted adjacency matrix. An edge without a weight has weight 1."""
+    check_size(len(graph), name)
+    nodes = tuple(graph)
+    position, matrix = (
+        {node: k for k, node in enumerate(nodes)},
+        np.zeros((len(nodes),) * 2, object),
+    )
+    for source, target, weight in graph.edges(data="weight", default=1):
+        i, k = position[source], position[target]
+        try:
+            matrix[i, k] += weight.item() if isinstance(weight, np.generic) else weight
+        except TypeError:
+            raise InputError(f"the edge {source, target} of {name} has weight {weight!r}") from None
+        if not graph.is_directed():
+            matrix[k, i] = matrix[i, k]
+    return Labelled(as_matrix(matrix, name), nodes, nodes)

@@ -1,0 +1,25 @@
+"""Places the locations on a plane, so that drawn distances follow the matrix."""
+
+import numpy as np
+
+from qapbb.arrays import Floats, Matrix
+from qapbb.model.centring import centre
+
+
+def plane_positions(matrix: Matrix) -> Floats:
+    """Classical scaling, then stress majorisation (de Leeuw, 1977), turned to lie flat."""
+    size, apart = len(matrix), ~np.eye(len(matrix), dtype=bool)
+    if size < 3:
+        return np.c_[np.arange(size), np.zeros(size)]
+    distances = (matrix + matrix.T.astype(float)) / 2
+    distances -= min(distances[apart].min(), 0)
+    # A floor keeps locations at distance zero from being drawn on one spot.
+    distances = np.maximum(distances / (distances[apart].max() or 1), 0.4 / size**0.5) * apart
+    values, vectors = np.linalg.eigh(-centre(distances**2) / 2)
+    points = vectors[:, :-3:-1] * np.sqrt(values[:-3:-1].clip(0))
+    points += np.random.default_rng(0).normal(0, 0.01, points.shape)
+    for _ in range(200 if size <= 200 else 20):
+        drawn = np.linalg.norm(points[:, None] - points, axis=2)
+        pull = distances / np.maximum(drawn, 1e-9)
+        points = (pull.sum(1)[:, None] * points - pull @ points) / size
+    return points @ np.linalg.eigh(points.T @ points)[1][:, ::-1]

@@ -1,0 +1,34 @@
+"""Numbers, times and names as people read them."""
+
+import math
+
+
+def number(value: float | None) -> str:
+    if value is None or math.isinf(value):
+        return "none"
+    return str(value) if isinstance(value, int) else f"{value:.10g}"
+
+
+def percent(share: float | None) -> str:
+    if share is None:
+        return "none"
+    return f"{share:.2%}" if share == 0 or abs(share) >= 1e-4 else f"{100 * share:.1g}%"
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("y", 365 * 86400), ("d", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g}{unit}"
+    return f"{seconds:.1f}s"
+
+
+def printable(name: object) -> str:
+    """A name from a file must not move the cursor or break the table."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def size_text(count: float) -> str:
+    for unit, factor in (("TB", 1e12), ("GB", 1e9)):
+        if count >= factor:
+            return f"{count / factor:,.1f} {unit}"
+    return f"{count / 1e6:.0f} MB"
