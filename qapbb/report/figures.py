@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from qapbb.arrays import Ints
 from qapbb.bounds.registry import BOUNDS
 from qapbb.model.instance import Instance
-from qapbb.report.placing import plane_positions
+from qapbb.report.placing import plane_positions, spread_out
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#d9730d", "#b8bec6"
 _LABELLED_UP_TO = 70
@@ -86,19 +86,26 @@ def nodes_by_depth(axes: Any, tallies: dict[str, int]) -> None:
 
 
 def assignment(axes: Any, instance: Instance, permutation: Ints, names: list[list[str]]) -> None:
-    points = plane_positions(instance.B)
+    points, labelled = plane_positions(instance.B), len(instance.B) <= _LABELLED_UP_TO
+    points = spread_out(points) if labelled else points
+    width, height = np.ptp(points, axis=0)
+    axes.figure.set_figheight(1.6 + 7 * height / (width or 1))
+    axes.set_aspect("equal", adjustable="datalim")
     flows = np.triu(np.abs(instance.A).astype(float) + np.abs(instance.A.T), 1)
     heaviest = flows.argsort(axis=None)[-2 * instance.n :]
     first, second = np.unravel_index(heaviest[flows.flat[heaviest] > 0], flows.shape)
     weights = flows[first, second] / (flows.max(initial=0) or 1)
-    segments: Any = np.stack([points[permutation[first]], points[permutation[second]]], 1)
+    start, end = points[permutation[first], None], points[permutation[second], None]
+    along = np.linspace(0, 1, 17)[:, None]
+    # A slight bow keeps a flow from passing through the locations between its ends.
+    bow = 0.4 * along * (1 - along) * (end - start)[:, :, ::-1] * [1, -1]
+    segments: Any = start + along * (end - start) + bow
     axes.add_collection(
         LineCollection(
             segments, linewidths=0.5 + 7 * weights, color=_ORANGE, alpha=0.55, capstyle="round"
         )
     )
     used = np.isin(np.arange(len(points)), permutation)
-    labelled = len(points) <= _LABELLED_UP_TO
     axes.scatter(
         *points.T,
         s=90 if labelled else 15,
@@ -112,7 +119,9 @@ def assignment(axes: Any, instance: Instance, permutation: Ints, names: list[lis
         (-8, "top", points, names[1], "#5a6470"),
     ):
         for point, text in zip(spots, texts) if labelled else ():
-            short = textwrap.fill(text if len(text) <= 30 else text[:29] + "\u2026", 15)
+            short = textwrap.fill(
+                text if len(text) <= 30 else text[:29] + "\u2026", 11, break_long_words=False
+            )
             axes.annotate(
                 short,
                 point,
@@ -124,5 +133,5 @@ def assignment(axes: Any, instance: Instance, permutation: Ints, names: list[lis
                 size=9,
                 bbox=box,
             )
-    axes.margins(0.09, 0.14)
+    axes.margins(0.06, 0.2)
     axes.set_axis_off()
