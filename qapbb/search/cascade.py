@@ -182,11 +182,11 @@ class Cascade:
         self.ledger.tally(self.depth, name, int(closed))
         self.ledger.record(name, self.sub.size, Trials(0, 1, int(closed), result.work))
         if math.isfinite(lift) and not self.incumbent.stopped:
-            self.ledger.lifts[name] = [(lift, closed)]
+            self.ledger.lifts[name] = [(float(lift), bool(closed))]
         return closed
 
     def _learn(self, name: str, result: Bound) -> None:
-        self.bound = max(self.bound, result.value)
+        self.bound = max(self.bound, float(result.value))
         self.forced = np.maximum(self.forced, np.maximum(result.forced, self.bound))
         if self._closed:
             return

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import qapbb
+from qapbb.bounds.registry import BOUNDS
 from qapbb.runs import envelope, folder, recorder
 from qapbb.runs.checkpoint import restore
 from qapbb.runs.folder import RunFolder
@@ -55,6 +56,14 @@ def test_a_run_stopped_at_every_few_nodes_reaches_the_optimum(kind, tmp_path):
     for before, after in pairwise(results):
         assert before.nodes < after.nodes <= before.nodes + 25
         assert before.lower_bound <= after.lower_bound and before.seconds < after.seconds
+
+
+@pytest.mark.parametrize("name", BOUNDS)
+def test_what_each_bound_has_learnt_can_be_stored(name, tmp_path):
+    instance = make("symmetric", 8)
+    first = qapbb.solve(instance, name, heuristic=False, node_limit=1, run_dir=tmp_path)
+    assert first.bounds[name]["calls"] > 0
+    assert_optimal(instance, qapbb.resume(tmp_path))
 
 
 def test_the_question_is_stored_with_the_run(tmp_path):
