@@ -58,7 +58,7 @@ def kills(scratch: Path) -> None:
             run,
         ]
         runs, floor, partial = runs + 1, -float("inf"), run / "checkpoint.part"
-        while count < 50:
+        for _ in range(min(7, 50 - count)):
             partial.unlink(missing_ok=True)
             process = start(*words, "--checkpoint-every", 0)
             time.sleep(rng.uniform(0.7, 1.9))

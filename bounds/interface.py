@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -72,6 +72,12 @@ class Bound:
     x: Floats | None = None  # the relaxed permutation matrix
     y: Floats | None = None  # the relaxed X b X'
     warm: WarmStart | None = None
+
+    def transposed(self) -> "Bound":
+        """For the subproblem with facilities and locations exchanged."""
+        permutation = None if self.permutation is None else self.permutation.argsort()
+        x = None if self.x is None else self.x.T
+        return replace(self, forced=self.forced.T, permutation=permutation, x=x)
 
 
 BoundFunction = Callable[[Subproblem, Request], Bound]

@@ -58,6 +58,7 @@ BOUNDS = {
         BoundSpec("EVB", "cheap", "spectral.eigenvalue"),
         BoundSpec("PB", "cheap", "spectral.eigenvalue"),
         BoundSpec("QPB", "cheap", "spectral.qpb"),
+        BoundSpec("RLT1", "cheap", "linear.rlt1"),
         BoundSpec("MS", "promising", "sdp.bound", "relax"),
         BoundSpec("ML", "promising", "sdp.bound", "relax"),
         BoundSpec("IIMS", "promising", "sdp.bound", "relax", least_level=1),

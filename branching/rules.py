@@ -17,10 +17,11 @@ class Evidence:
     threshold: float
     x: Floats | None  # the relaxed permutation matrix of a semidefinite bound, if one ran
     fanout: Floats | None = None  # from strong branching: how widely each child would branch
+    weight: Floats | None = None  # how much each pair's lines carry, 1 on average
 
     def transposed(self) -> "Evidence":
-        x, fanout = (None if matrix is None else matrix.T for matrix in (self.x, self.fanout))
-        return Evidence(self.bound, self.forced.T, self.threshold, x, fanout)
+        extras = (None if m is None else m.T for m in (self.x, self.fanout, self.weight))
+        return Evidence(self.bound, self.forced.T, self.threshold, *extras)
 
     @property
     def alive(self) -> Mask:
@@ -35,6 +36,7 @@ class Evidence:
         return np.where(self.alive, (self.threshold - self.forced) / gap, 0).clip(0, 1)
 
 
+K, BETA, FLOOR = 0.4, 0.15, 0.02
 # A rule scores the rows; lower is better. `children` marks one pair of each orbit in each row.
 Rule = Callable[[Evidence, Mask], Floats]
 
@@ -49,7 +51,10 @@ def least_room(evidence: Evidence, children: Mask) -> Floats:
 def most_decided(evidence: Evidence, children: Mask) -> Floats:
     """Where the relaxation has almost made up its mind, most children are far from it."""
     assert evidence.x is not None
-    return children.sum(1) / ((evidence.x**2).sum(1) + 1e-9)
+    if not K:
+        return children.sum(1) / ((evidence.x**2).sum(1) + 1e-9) / (evidence.weight**BETA).mean(1)
+    lift = (evidence.x + 0.01) ** -0.48 * evidence.weight**BETA - 1
+    return ((FLOOR + np.exp(-K * lift)) * children).sum(1)
 
 
 RULES: dict[str, Rule] = {"least_room": least_room, "most_decided": most_decided}

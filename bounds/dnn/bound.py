@@ -5,93 +5,129 @@ import math
 import numpy as np
 
 from qapbb.arrays import Floats, Mask
-from qapbb.bounds.dnn.dual import ESTIMATE_PASSES, certified_bound, pair_costs
-from qapbb.bounds.dnn.eigenspace import PROBES, resized
+from qapbb.bounds.dnn.dual import ESTIMATE_PASSES, certified_bound, cut_constant, pair_costs
+from qapbb.bounds.dnn.eigenspace import resized
+from qapbb.bounds.dnn.regions import find_regions
 from qapbb.bounds.dnn.splitting import iterate
-from qapbb.bounds.dnn.start import cold_start, keep, warm_start
+from qapbb.bounds.dnn.start import Iterate, cold_start, warm_start
+from qapbb.bounds.dnn.triangles import separated
 from qapbb.bounds.interface import Bound, Request
 from qapbb.model.assignment import Assignment, best_assignment
 from qapbb.model.problem import Subproblem
 
 RELAXATION = 1.8
 CHECK_EVERY = 5
-REFRESH_EVERY = 15
+RESIZE_EVERY = 15
+SEPARATE_EVERY = 10
+CUTS_FROM = 30
+CUT_SIZE = 8
 PATIENCE = 2.0  # give up when this many times the gain of the latter half would not prune
-LEAST_ITERATIONS = {"warm": 30, "cold": 100}
+LEAST_WARM, LEAST_COLD = 30, 100
 MOST_ITERATIONS = {"node": 400, "converge": 5000}
-CATCH_UP = {"warm": 1, "cold": 12}
+CATCH_WARM, CATCH_COLD = 1, 12
+GAINS = (2.0, 1.5, 1.2, 1.0)
 SHRINK_AT = 0.85  # rebuild the matrices when no more than this share of the pairs survives
 CONVERGED = 2e-5  # the latter half's gain, relative to the spread of objective values
 _CHUNK_WORK = 200_000  # between two looks at the stop flag
 
 
 def dnn(sub: Subproblem, request: Request) -> Bound:
-    solver, control = _Solver(sub, request), request.control
+    start, warm = _start(sub, request.warm)
+    solver, control = _Solver(start, warm, request), request.control
     limit = request.max_iterations or MOST_ITERATIONS["converge" if request.converge else "node"]
-    reported = 0
-    while True:
+    reported, closed = 0, False
+    while not closed:
         estimate = solver.advance(limit)
         if request.report and solver.iterations >= 1.2 * reported + 10:
-            solver.certify(best=True)
+            solver.certify()
             request.report(reported := solver.iterations, solver.bound.value)
         survivors = int((estimate.forced <= control.threshold).sum())
-        if estimate.value == math.inf or survivors <= SHRINK_AT * solver.run.space.pairs:
-            solver.certify()
-            if solver.bound.value > control.threshold or solver.bound.value == math.inf:
-                return solver.result(with_warm_start=False)
-            solver.drop_pairs_above(control.threshold)
-        if solver.iterations >= limit or control.stopped or solver.has_stalled():
-            solver.certify(best=True)
-            return solver.result(with_warm_start=True)
+        if estimate.value == math.inf or survivors <= SHRINK_AT * solver.now.run.space.pairs:
+            closed = solver.certify(current=True) or solver.drop_pairs_above(control.threshold)
+        if not closed and (solver.iterations >= limit or control.stopped or solver.has_stalled()):
+            closed = solver.certify()
+            break
+    bound = solver.result(with_warm_start=not closed)
+    return bound.transposed() if start.transposed else bound
 
 
 def expected_work(_name: str, size: int, pairs: int) -> float:
-    return 1500 + 45 * _iteration_work(pairs, pairs // 3)
+    return 2500 + 35 * _iteration_work(pairs, pairs // 4)
 
 
 def memory_need(_name: str, size: int, pairs: int) -> float:
-    return 28 * (pairs + 32) ** 2 + 200 * size * pairs
+    return 28 * (pairs + 32) ** 2 + 600 * size * pairs
 
 
 def _iteration_work(pairs: int, rank: int) -> float:
-    return 15 + pairs**2 * (1.5 + 0.035 * rank) / 1000
+    return 20 + pairs**2 * (2 + 0.035 * rank) / 1000
+
+
+def _start(sub: Subproblem, ancestor: Iterate | None) -> tuple[Iterate, bool]:
+    """Regions are sets of locations, so the problem is transposed if the flows have the better."""
+    if ancestor is not None:
+        turned = sub.transposed() if ancestor.transposed else sub
+        gain = GAINS[min(ancestor.depth, len(GAINS) - 1)]
+        if start := warm_start(turned, turned.allowed, ancestor, gain):
+            start.depth, start.pace = start.depth + 1, min(1.0, 1.2 * start.pace)
+            return start, True
+    if sub.size < CUT_SIZE:
+        return cold_start(sub, np.zeros((0, sub.size), bool)), False
+    (in_a, a_fit), (in_b, b_fit) = find_regions(sub.a), find_regions(sub.b)
+    transposed = len(in_a) > 0 and a_fit > b_fit
+    start = cold_start(sub.transposed(), in_a) if transposed else cold_start(sub, in_b)
+    start.transposed = transposed
+    return start, False
 
 
 class _Solver:
     """One call's iterate, its history, and the best certified bound."""
 
-    def __init__(self, sub: Subproblem, request: Request) -> None:
-        self.sub, self.request, self.allowed = sub, request, sub.allowed
-        start = request.warm and warm_start(sub, sub.allowed, request.warm)
-        self.run, self.g, self.scale = start or cold_start(sub, sub.allowed)
-        self.least_iterations = LEAST_ITERATIONS["warm" if start else "cold"]
-        self.settled_at = 0 if start else 60
-        self.iterations, self.work, self.next_refresh = 0, 1000.0, CHECK_EVERY
-        iterate(self.run, self.g, CATCH_UP["warm" if start else "cold"], 0.0)
+    def __init__(self, start: Iterate, warm: bool, request: Request) -> None:
+        self.now, self.sub, self.request = start, start.sub, request
+        self.least_iterations = LEAST_WARM if warm else LEAST_COLD
+        self.settled_at = 0 if warm else 60
+        self.iterations, self.work, self.next_resize = 0, 1500.0, CHECK_EVERY
+        self.next_separation = CHECK_EVERY if warm else CUTS_FROM
         self.history: list[tuple[int, float]] = []  # iterations, best estimate
-        self.best_estimate, self.best_multipliers = -math.inf, (self.g, self.run.t)
-        self.bound = Bound(-math.inf, np.where(sub.allowed, -np.inf, np.inf), None, 0.0)
+        self.best_estimate, self.best_multipliers = -math.inf, start.multipliers()
+        self.bound = Bound(-math.inf, np.where(start.allowed, -np.inf, np.inf), None, 0.0)
         self.dropped_floor = math.inf  # the least bound among the pairs dropped on the way
+        self._iterate(CATCH_WARM if warm else CATCH_COLD, 0.0)
+
+    def _iterate(self, count: int, relaxation: float) -> None:
+        now = self.now
+        iterate(now.run, now.g, now.cuts, count, relaxation)
+        self.work += (count + 0.5) * self._step_work
+
+    @property
+    def _step_work(self) -> float:
+        return _iteration_work(self.now.run.space.pairs, self.now.g.shape[1] + 3 * len(self.now.regions))
 
     def advance(self, limit: int) -> Assignment:
         """A few iterations, and the bound that they seem to give, in float32."""
-        space = self.run.space
-        if self.iterations >= self.next_refresh:
-            self.g = resized(space, self.run.face, self.g, self.iterations >= self.settled_at)
-            self.next_refresh = self.iterations + REFRESH_EVERY
-        work = _iteration_work(space.pairs, self.g.shape[1])
+        now, size = self.now, self.sub.size
+        space = now.run.space
+        if self.iterations >= self.next_resize:
+            now.g = resized(space, now.run.face, now.g, self.iterations >= self.settled_at)
+            self.next_resize = self.iterations + RESIZE_EVERY
+        if len(now.regions) and size > 2 and self.iterations >= self.next_separation:
+            now.cuts = separated(space, now.cuts, now.pace)
+            self.next_separation = self.iterations + SEPARATE_EVERY
         wanted = max(CHECK_EVERY, self.iterations // 10)
-        count = max(1, min(wanted, limit - self.iterations, int(_CHUNK_WORK / work)))
-        iterate(self.run, self.g, count, RELAXATION)
-        self.iterations, self.work = self.iterations + count, self.work + count * work
+        count = max(1, min(wanted, limit - self.iterations, int(_CHUNK_WORK / self._step_work)))
+        self._iterate(count, RELAXATION)
+        self.iterations += count
 
-        costs = np.empty(self.allowed.shape)
-        cap = 4 * float(np.abs(space.factors[: self.sub.size]).max()) + 1
-        pair_costs(space, self.run.matrix, self.run.t, cap, ESTIMATE_PASSES, costs)
-        estimate = best_assignment(costs * self.scale + self.sub.constant / self.sub.size)
+        costs = np.empty((size, size))
+        cap = 4 * float(np.abs(space.factors[:size]).max()) + 1
+        pair_costs(space, now.run.matrix, now.run.t, cap, ESTIMATE_PASSES, costs)
+        constant = self.sub.constant - now.scale * cut_constant(space, now.cuts.mu)
+        estimate = best_assignment(costs * now.scale + constant / size)
         if estimate.value > self.best_estimate:
-            self.best_estimate = estimate.value
-            self.best_multipliers = self.g.copy(), self.run.t.copy()
+            self.best_estimate, self.best_multipliers = estimate.value, now.multipliers()
+        elif self.iterations > self.least_iterations / 2:
+            now.pace = max(0.7 * now.pace, 0.1)
         self.history.append((self.iterations, self.best_estimate))
         return estimate
 
@@ -101,45 +137,43 @@ class _Solver:
         halfway = next((v for count, v in self.history if 2 * count >= self.iterations), -math.inf)
         gain = self.best_estimate - halfway
         if self.request.converge:
-            return gain < CONVERGED * self.scale * self.sub.size and self.iterations >= 300
+            return gain < CONVERGED * self.now.scale * self.sub.size and self.iterations >= 300
         return PATIENCE * gain < self.request.control.threshold - self.best_estimate
 
-    def certify(self, best: bool = False) -> None:
-        """Raise `bound` by what the current multipliers prove, or the best ones so far."""
-        g, t = self.best_multipliers if best else (self.g, self.run.t)
-        proved = certified_bound(self.sub, self.allowed, self.scale, g[:, :-PROBES], t)
-        self.work += 2 * _iteration_work(self.run.space.pairs, g.shape[1])
+    def certify(self, current: bool = False) -> bool:
+        """Raise `bound` by what the best or the current multipliers prove. True if it prunes."""
+        proved = certified_bound(self.sub, self.now.multipliers() if current else self.best_multipliers)
+        self.work += 3 * self._step_work
         # It speaks only for the solutions without a dropped pair.
         value = max(self.bound.value, min(proved.value, self.dropped_floor))
         forced = np.maximum(self.bound.forced, np.minimum(proved.forced, self.dropped_floor))
         self.bound = Bound(value, forced, proved.permutation, 0.0)
+        return value > self.request.control.threshold or value == math.inf
 
-    def drop_pairs_above(self, threshold: float) -> None:
-        """Go on without the pairs that no better solution uses: the work falls with their cube."""
-        survivors: Mask = self.allowed & (self.bound.forced <= threshold)
-        dropped = self.allowed & ~survivors
+    def drop_pairs_above(self, threshold: float) -> bool:
+        """Go on without the pairs that no better solution uses, since the work falls with the cube
+        of their number. True if that leaves no permutation."""
+        survivors: Mask = self.now.allowed & (self.bound.forced <= threshold)
+        dropped = self.now.allowed & ~survivors
         if not dropped.any():
-            return
+            return False
         self.dropped_floor = min(self.dropped_floor, float(self.bound.forced[dropped].min()))
         if not (survivors.any(0).all() and survivors.any(1).all()):
-            return
-        start = warm_start(self.sub, survivors, keep(self.sub, self.run, self.g, self.scale))
-        assert start is not None
-        self.run, self.g, _ = start
-        self.allowed = survivors
-        iterate(self.run, self.g, 1, 0.0)
-        self.best_multipliers = self.g, self.run.t
+            self.bound.value = self.dropped_floor
+            return True
+        self.now = warm_start(self.sub, survivors, self.now) or self.now
+        self._iterate(1, 0.0)
+        self.next_separation = max(self.next_separation, self.iterations + 1)
+        self.work += 800
+        return False
 
     def result(self, with_warm_start: bool) -> Bound:
-        bound = self.bound
-        bound.work, bound.iterations, bound.estimate = (
-            self.work,
-            self.iterations,
-            self.best_estimate,
-        )
-        x: Floats = np.zeros(self.allowed.shape)
-        x[self.allowed] = self.run.diagonal[: self.run.space.pairs]
+        bound, now = self.bound, self.now
+        bound.work, bound.iterations, bound.estimate = self.work, self.iterations, self.best_estimate
+        x: Floats = np.zeros(now.allowed.shape)
+        x[now.allowed] = now.run.diagonal[: now.run.space.pairs]
         bound.x = x
         if with_warm_start:
-            bound.warm = keep(self.sub, self.run, self.g, self.scale)
+            now.release_scratch()
+            bound.warm = now
         return bound

@@ -2,15 +2,19 @@
 
 Every permutation y has y'GG'y >= 0 and y'Phi T y = (1'T) y. So its cost y'Ly is at least y'Qy less
 a linear term, where Q = L - GG' + Phi T + T'Phi', and a Gilmore-Lawler bound on Q bounds that.
-How G and T were found is of no concern here, which lets the iteration be sloppy.
+Triangle cuts take a further term off Q. How the multipliers were found is of no concern here, which
+lets the iteration be sloppy.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from qapbb.arrays import EPSILON, Floats, Mask
+from qapbb.arrays import EPSILON, Floats, Ints, Mask
 from qapbb.bounds.dnn.lifting import Lifting, lifting
+from qapbb.bounds.dnn.triangles import coupling_of
 from qapbb.bounds.interface import Bound, from_assignment
-from qapbb.compiled.blas import subtract_gram
+from qapbb.compiled.blas import multiply, subtract_gram
 from qapbb.compiled.jit import allocating_kernel, kernel
 from qapbb.compiled.transpose import add_transpose
 from qapbb.model.assignment import best_assignment
@@ -20,45 +24,82 @@ ESTIMATE_PASSES = 4
 CERTIFICATE_PASSES = 8
 
 
-def certified_bound(sub: Subproblem, allowed: Mask, scale: float, g: Floats, t: Floats) -> Bound:
-    """The bound from G and T, rebuilt from the data in float64 with an allowance for rounding."""
-    space = lifting(sub.a, sub.b, sub.c, allowed, scale, np.float64)
-    size, order, rank = sub.size, len(space.linear), g.shape[1]
-    g, t = np.ascontiguousarray(g, np.float64), t.astype(np.float64)
+class Multipliers(NamedTuple):
+    """For the costs divided by `scale`, on the `allowed` pairs."""
+
+    allowed: Mask
+    scale: float
+    g: Floats
+    t: Floats
+    regions: Mask
+    cuts: Ints  # as the members of `Triangles`
+    mu: Floats
+
+
+def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
+    """The multipliers' bound, rebuilt from the data in float64 with an allowance for rounding."""
+    space = lifting(sub.a, sub.b, sub.c, dual.allowed, dual.regions, dual.scale, np.float64)
+    size, order, rank = sub.size, len(space.linear), dual.g.shape[1]
+    g, t = np.ascontiguousarray(dual.g, np.float64), dual.t.astype(np.float64)
+    mu = dual.mu.astype(np.float64).clip(0)
+    space.coupling[:] = coupling_of(dual.cuts, mu, len(dual.regions), size)
     largest = float(
         np.einsum("pk,pk->p", g, g).max()
         + np.abs(space.factors[:size]).max()
         + 4 * np.abs(t).max()
         + np.abs(space.linear).max()
     )
-    if not np.isfinite(largest):
+    if not np.isfinite(largest + mu.sum()):
         raise FloatingPointError("the multipliers are not finite")
     matrix, costs, cap = np.empty((order, order)), np.empty((size, size)), 4 * largest
     slack_matrix(space, g, rank, t, matrix)
     magnitude = pair_costs(space, matrix, t, cap, CERTIFICATE_PASSES, costs)
     # A permutation sums size^2 entries, each the result of rank + 8 operations, and size pair
-    # costs, each a sum of 4 size multipliers.
+    # costs, each a sum of 4 size multipliers. A cut's terms add up to at most 30 mu.
     error = EPSILON * size**2 * (rank + 16 * size + 16) * (largest + magnitude)
-    return from_assignment(sub, best_assignment(costs * scale), 0.0, error * scale, 0.0)
+    error += EPSILON * (len(mu) + size**2 + 64) * 30 * mu.sum()
+    constant = -cut_constant(space, mu) * dual.scale
+    assignment = best_assignment(costs * dual.scale)
+    return from_assignment(sub, assignment, constant, float(error * dual.scale), 0.0)
 
 
-@kernel
+def cut_constant(space: Lifting, mu: Floats) -> float:
+    """What the cuts take off every permutation's cost, beside their part of Q."""
+    return float(mu.sum() + space.centres**2 @ space.coupling.sum((1, 2))) if len(mu) else 0.0
+
+
+@allocating_kernel
 def slack_matrix(space: Lifting, g: Floats, rank: int, t: Floats, out: Floats) -> None:
     """out = Q, made symmetric, from the first `rank` columns of G."""
-    for p in range(len(out)):
-        row = out[p]
-        if p < space.pairs:
-            i, j = space.facility[p], space.location[p]
-            first, second, flow, distance = t[i], t[j], space.factors[i], space.factors[j]
-            for q in range(len(row)):
-                row[q] = first[q] + second[q] + np.float32(0.5) * flow[q] * distance[q]
-        else:
-            for q in range(len(row)):
-                row[q] = 0
+    starts, sides, coupling, half = space.starts, space.sides, space.coupling, np.float32(0.5)
+    regions, size, order = len(coupling), len(starts) - 1, len(out)
+    spread, tilt = np.zeros((regions, order), out.dtype), np.zeros(order, out.dtype)
+    for i in range(size):
+        first, end = starts[i], starts[i + 1]
+        for r in range(regions):
+            total, target, side = 0.0, spread[r], space.sides_by_region[r]
+            for k in range(size):
+                weight = -half * coupling[r, i, k]
+                total += coupling[r, i, k]
+                for q in range(np.uint32(starts[k]), np.uint32(starts[k + 1])):
+                    target[q] = weight * side[q]
+            for p in range(first, end):
+                tilt[p] -= 2 * space.centres[r] * total * side[p]
+        if regions:
+            multiply(sides[first:end], spread, out[first:end], end - first, regions, order)
+        for p in range(first, end):
+            row, j = out[p], space.location[p]
+            t_row, t_column, flow, distance = t[i], t[j], space.factors[i], space.factors[j]
+            for q in range(order):
+                own = t_row[q] + t_column[q] + half * flow[q] * distance[q]
+                row[q] = row[q] + own if regions else own
+    for p in range(space.pairs, order):
+        for q in range(order):
+            out[p, q] = 0
     subtract_gram(g, out, space.pairs, rank)
     add_transpose(out)
     for p in range(space.pairs):  # adding the transpose doubled the diagonal of GG'
-        own = space.linear[p] + t[space.facility[p], p] + t[space.location[p], p]
+        own = space.linear[p] + tilt[p] + t[space.facility[p], p] + t[space.location[p], p]
         out[p, p] = out[p, p] / 2 + own
 
 

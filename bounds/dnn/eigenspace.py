@@ -21,7 +21,7 @@ from qapbb.compiled.jit import allocating_kernel, kernel
 PROBES = 2
 _STEP = 0.8  # below 1, for the curvature among G's own columns
 _DAMPING = 0.6  # times the largest eigenvalue; above _STEP / 2, for the curvature outside them
-_NEGLIGIBLE = 4e-3  # a column's squared norm, below which it only stands by
+_NEGLIGIBLE = 0.04  # a column's squared norm, below which it only stands by
 _STANDBY = 3e-4  # the squared norm that such columns are kept at
 _SPARE_COLUMNS = 6
 _WIDTH_UNIT = 8

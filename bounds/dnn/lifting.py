@@ -23,6 +23,13 @@ class Lifting(NamedTuple):
     location: Ints  # its second line
     factors: Floats  # row p of L is factors[facility[p]] * factors[location[p]] ...
     linear: Floats  # ... plus this on the diagonal
+    starts: Ints  # of each facility's pairs
+    # A pair's sigma for a region is its side plus that region's centre. Sides sum to zero over the
+    # locations, which keeps the cuts' matrices almost within the face.
+    sides: Floats
+    sides_by_region: Floats  # the transpose
+    centres: Floats
+    coupling: Floats  # the cuts' Lambda for each region
 
 
 def padded(count: int) -> int:
@@ -30,7 +37,7 @@ def padded(count: int) -> int:
     return order + _LANES if order % 256 == 0 else order  # such strides collide in the cache
 
 
-def lifting(a: Floats, b: Floats, c: Floats, allowed: Mask, scale: float, dtype: type) -> Lifting:
+def lifting(a: Floats, b: Floats, c: Floats, allowed: Mask, regions: Mask, scale: float, dtype: type) -> Lifting:
     """For the costs divided by `scale`."""
     size, (rows, columns) = len(a), allowed.nonzero()
     count, order = len(rows), padded(len(rows))
@@ -42,7 +49,13 @@ def lifting(a: Floats, b: Floats, c: Floats, allowed: Mask, scale: float, dtype:
     factors[:size, :count] = a.take(rows, 1) * (b_unit / scale * b.any())
     factors[size:, :count] = b.take(columns, 1) / b_unit
     linear[:count] = c[allowed] / scale
-    return Lifting(count, facility, location, factors, linear)
+    centres = 2 * regions.mean(1) - 1
+    sides: Floats = np.zeros((len(regions), order), dtype)
+    sides[:, :count] = 2 * regions.take(columns, 1) - 1 - centres[:, None]
+    return Lifting(
+        count, facility, location, factors, linear, rows.searchsorted(np.arange(size + 1)),
+        sides.T.copy(), sides, centres.astype(dtype), np.zeros((len(regions), size, size), dtype),
+    )  # fmt: skip
 
 
 def face_kernel(allowed: Mask) -> Floats:

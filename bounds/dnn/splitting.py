@@ -17,6 +17,7 @@ from qapbb.arrays import Floats
 from qapbb.bounds.dnn.dual import slack_matrix
 from qapbb.bounds.dnn.eigenspace import PROBES, descend, orthogonalise
 from qapbb.bounds.dnn.lifting import Lifting, line_sums
+from qapbb.bounds.dnn.triangles import Triangles, step_multipliers
 from qapbb.compiled.blas import multiply
 from qapbb.compiled.jit import allocating_kernel, kernel
 
@@ -34,18 +35,19 @@ class Splitting(NamedTuple):
 
 
 @allocating_kernel
-def iterate(run: Splitting, g: Floats, count: int, relaxation: float) -> float:
-    """Make `count` iterations, and return the norm of the last change of W.
+def iterate(run: Splitting, g: Floats, cuts: Triangles, count: int, relaxation: float) -> None:
+    """Make `count` iterations.
 
     With a `relaxation` of zero, W stays as it is while T and G catch up with it.
     """
     space, rank = run.space, g.shape[1] - PROBES
     sums, gradient = np.empty_like(run.t), np.empty_like(g)
-    change = 0.0
     if relaxation == 0:
         slack_matrix(space, g, rank, run.t, run.matrix)
     for _ in range(count):
-        change = _update_state(run, np.float32(relaxation))
+        _update_state(run, np.float32(relaxation))
+        if relaxation and len(space.coupling):
+            step_multipliers(space, cuts, run.matrix)
         line_sums(space, run.matrix, sums)
         _update_face_multipliers(run, sums)
         run.drift[0] += descend(space, run.face, run.matrix, g, gradient)
@@ -53,20 +55,17 @@ def iterate(run: Splitting, g: Floats, count: int, relaxation: float) -> float:
             orthogonalise(g, gradient)
             run.drift[0] = 0
         slack_matrix(space, g, rank, run.t, run.matrix)
-    return change
 
 
 @kernel
-def _update_state(run: Splitting, rho: np.float32) -> float:
+def _update_state(run: Splitting, rho: np.float32) -> None:
     space, state, matrix, diagonal = run.space, run.state, run.matrix, run.diagonal
     facility, location, zero = space.facility, space.location, np.float32(0)
-    change = 0.0
     for p in range(space.pairs):
         i, j = facility[p], location[p]
         w_row, row = state[p], matrix[p]
         # The loop takes Y as zero on the diagonal; its true value enters here and below.
         row[p] -= diagonal[p]
-        squares = zero
         for q in range(len(row)):
             slack, w = row[q], w_row[q]
             free = (facility[q] != i) & (location[q] != j)
@@ -74,13 +73,10 @@ def _update_state(run: Splitting, rho: np.float32) -> float:
             w += rho * step
             w_row[q] = w
             row[q] = (w if free & (w > zero) else -w) - slack
-            squares += step * step
-        change += float(squares)
         row[p] -= diagonal[p]
     _project_diagonal(space, state, diagonal)
     for p in range(space.pairs):
         matrix[p, p] += 2 * diagonal[p]
-    return np.sqrt(change)
 
 
 @kernel

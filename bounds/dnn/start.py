@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
+from qapbb.bounds.dnn.dual import Multipliers
+from qapbb.bounds.dnn.triangles import Triangles, triangles
 from qapbb.bounds.dnn.eigenspace import PROBES, first_factor, project
 from qapbb.bounds.dnn.lifting import Lifting, face_kernel, lifting
 from qapbb.bounds.dnn.splitting import Splitting
@@ -12,89 +14,104 @@ from qapbb.compiled.jit import kernel
 from qapbb.model.centring import centre, core_norm
 from qapbb.model.problem import Subproblem
 
-COST_WEIGHT = 0.5  # the Frobenius norm of the centred lifted cost, divided by the size
+COST_WEIGHT = 0.35  # the Frobenius norm of the centred lifted cost, divided by the size
 
 
-@dataclass(frozen=True)
+@dataclass
 class Iterate:
-    """A finished run, as a warm start."""
+    """The state of the iteration on one subproblem. Once it has ended, a warm start."""
 
-    facilities: Ints  # of each pair, in the problem's indices
-    locations: Ints
-    state: Floats
-    diagonal: Floats
-    g: Floats
-    factors: Floats  # as in the Lifting, with `lines` for its facility and location
-    lines: Ints
-    linear: Floats
+    sub: Subproblem
+    allowed: Mask  # the subproblem's pairs, less those dropped on the way
+    regions: Mask
     scale: float
+    run: Splitting
+    g: Floats
+    cuts: Triangles
+    depth: int = 0  # warm starts since the cold one
+    pace: float = 1.0  # of the cuts' multipliers; it falls when they make the bound swing
+    transposed: bool = False  # whether `sub` is the caller's with a and b exchanged
 
     @property
     def nbytes(self) -> int:
-        return self.state.nbytes + self.g.nbytes + self.factors.nbytes
+        run, space = self.run, self.run.space
+        arrays = run.state, run.matrix, run.t, self.g, space.factors, *self.cuts
+        return sum(array.nbytes for array in arrays) + 3 * space.sides.nbytes
+
+    def multipliers(self) -> Multipliers:
+        g, t, cuts = self.g[:, :-PROBES].copy(), self.run.t.copy(), self.cuts
+        return Multipliers(self.allowed, self.scale, g, t, self.regions, cuts.members, cuts.mu.copy())
+
+    def release_scratch(self) -> None:
+        self.run = self.run._replace(matrix=self.run.matrix[:0].copy())
 
 
-def keep(sub: Subproblem, run: Splitting, g: Floats, scale: float) -> Iterate:
-    space, count = run.space, run.space.pairs
-    lines = np.stack([space.facility[:count], space.location[:count]])
-    facilities, locations = sub.rows[lines[0]], sub.columns[lines[1] - sub.size]
-    return Iterate(
-        facilities, locations, run.state, run.diagonal, g, space.factors, lines, space.linear, scale
-    )
-
-
-def cold_start(sub: Subproblem, allowed: Mask) -> tuple[Splitting, Floats, float]:
+def cold_start(sub: Subproblem, regions: Mask) -> Iterate:
     """The barycentre, and as multipliers the cost less the part that the face makes linear.
 
     Without that guess the bound stays flat for many iterations, and the stall rule gives up.
     """
-    size = sub.size
+    size, allowed = sub.size, sub.allowed
     linear = np.where(allowed, sub.c - sub.c.mean(1, where=allowed)[:, None], 0)
     quadratic = core_norm(sub.a) * core_norm(sub.b)
     plain = float(np.linalg.norm(sub.a) * np.linalg.norm(sub.b))
     spread = max(quadratic, float(np.linalg.norm(centre(linear))), 1e-5 * plain)
     scale = (spread or 1.0) / (COST_WEIGHT * size)
-    run = _blank(sub, allowed, scale)
-    guess = lifting(centre(sub.a), centre(sub.b), sub.c, allowed, scale, np.float32)
+    run = _blank(sub, allowed, regions, scale)
+    guess = lifting(centre(sub.a), centre(sub.b), sub.c, allowed, regions, scale, np.float32)
     guess_state(guess, sub.a.mean() * sub.b.mean() * size / scale, size, run.state)
-    return run, first_factor(run.space, run.face), scale
+    cuts = triangles(run.space, np.zeros((0, 5), int), np.zeros(0), 1.0)
+    return Iterate(sub, allowed, regions, scale, run, first_factor(run.space, run.face), cuts)
 
 
-def warm_start(
-    sub: Subproblem, allowed: Mask, ancestor: Iterate
-) -> tuple[Splitting, Floats, float] | None:
-    """The ancestor's iterate with the newly fixed pairs substituted. None if it lacks a pair."""
-    index = np.full((len(sub.placement),) * 2, -1)
-    index[ancestor.facilities, ancestor.locations] = np.arange(len(ancestor.facilities))
-    kept = index[sub.rows].take(sub.columns, 1)[allowed]
+def warm_start(sub: Subproblem, allowed: Mask, old: Iterate, gain: float = 1.0) -> Iterate | None:
+    """An ancestor's iterate with the newly fixed pairs substituted. None if it lacks a pair.
+
+    `gain` multiplies the weight of the cost, and with it every multiplier.
+    """
+    rows, columns = old.sub.rows.searchsorted(sub.rows), old.sub.columns.searchsorted(sub.columns)
+    index = np.where(old.allowed, old.allowed.cumsum().reshape(old.allowed.shape) - 1, -1)
+    kept = index[rows].take(columns, 1)[allowed]
     if (kept < 0).any():
         return None
-    fixed = (sub.placement[ancestor.facilities] == ancestor.locations).nonzero()[0]
-    run, size, count = _blank(sub, allowed, ancestor.scale), sub.size, len(kept)
+    fixed = index[(sub.placement[old.sub.rows][:, None] == old.sub.columns) & old.allowed]
+    regions, size, count = old.regions.take(columns, 1), sub.size, len(kept)
+    run, space, diagonal = _blank(sub, allowed, regions, old.scale / gain), old.run.space, old.run.diagonal
 
     # The fixed pairs' rows of L and of the multipliers become linear terms. Z = L - multipliers
     # stays the same form if they go into the blocks of each facility, whose entries sum to 1.
-    factors, (first, second) = ancestor.factors, ancestor.lines
-    rows, across = ancestor.state[fixed, : len(first)], factors[:, fixed]
-    along = factors[first[fixed], : len(first)] * factors[second[fixed], : len(first)]
+    factors, first, second = space.factors, space.facility[: space.pairs], space.location[: space.pairs]
+    states, across = old.run.state[fixed, : space.pairs], factors[:, fixed]
+    along = factors[first[fixed], : space.pairs] * factors[second[fixed], : space.pairs]
     costs = (along + (across[first] * across[second]).T) / 2
-    z_rows = (costs + np.minimum(rows, 0)).sum(0)
-    own = ancestor.linear[fixed] + rows[:, fixed].diagonal().clip(0) - ancestor.diagonal[fixed]
+    z_rows = (costs + np.minimum(states, 0)).sum(0)
+    own = space.linear[fixed] + states[:, fixed].diagonal().clip(0) - diagonal[fixed]
     block_terms = z_rows[kept] + (z_rows[fixed].sum() + own.sum()) / (2 * size)
-    growth = size / max(float(ancestor.diagonal[kept].sum()), 0.5 * size)
-    slice_state(run.space, ancestor.state, kept, block_terms.astype(np.float32), growth, run.state)
+    prior, lines = diagonal[kept], (run.space.facility[:count], run.space.location[:count])
+    growth = np.ones(count)
+    for line in lines * 2:  # scale Y back towards unit row and column sums
+        growth /= np.bincount(line, growth * prior, 2 * size).clip(0.2)[line]
+    slice_state(run.space, old.run.state, kept, block_terms.astype(np.float32), growth.astype(np.float32), gain, run.state)
     pairs = np.arange(count)
-    run.state[pairs, pairs] += (growth - 1) * ancestor.diagonal[kept] - 2 * costs.sum(0)[kept]
+    run.state[pairs, pairs] += (growth - gain) * prior - 2 * gain * costs.sum(0)[kept]
 
-    g = np.zeros((len(run.state), ancestor.g.shape[1]), np.float32)
-    g[:count] = ancestor.g[kept]
-    g[:count, :-PROBES] += ancestor.g[fixed, :-PROBES].sum(0) / size
+    g = np.zeros((len(run.state), old.g.shape[1]), np.float32)
+    g[:count] = old.g[kept]
+    g[:count, :-PROBES] += old.g[fixed, :-PROBES].sum(0) / size
+    g[:count, :-PROBES] *= gain**0.5
     project(run.space, run.face, g)
-    return run, g, ancestor.scale
+
+    position = np.full(old.sub.size, -1)
+    position[rows] = np.arange(size)
+    members = old.cuts.members.copy()
+    members[:, 1:4] = position[members[:, 1:4]]
+    useful = (members.min(1) >= 0) & (old.cuts.mu > 0)
+    cuts = triangles(run.space, members[useful], gain * old.cuts.mu[useful], old.pace)
+    return Iterate(sub, allowed, regions, old.scale / gain, run, g, cuts, old.depth, old.pace, old.transposed)
 
 
-def _blank(sub: Subproblem, allowed: Mask, scale: float) -> Splitting:
-    space = lifting(sub.a, sub.b, sub.c, allowed, scale, np.float32)
+def _blank(sub: Subproblem, allowed: Mask, regions: Mask, scale: float) -> Splitting:
+    space = lifting(sub.a, sub.b, sub.c, allowed, regions, scale, np.float32)
     order = len(space.linear)
     return Splitting(
         space,
@@ -125,14 +142,15 @@ def guess_state(centred: Lifting, mean: float, size: int, state: Floats) -> None
 
 @kernel
 def slice_state(
-    space: Lifting, old: Floats, kept: Ints, block_terms: Floats, growth: float, state: Floats
-) -> None:
+    space: Lifting, old: Floats, kept: Ints, block_terms: Floats, growth: Floats, gain: float,
+    state: Floats,
+) -> None:  # fmt: skip
+    dual = np.float32(gain)
     for p in range(space.pairs):
-        i, j, old_row = space.facility[p], space.location[p], old[kept[p]]
+        i, j, old_row, row = space.facility[p], space.location[p], old[kept[p]], state[p]
         for q in range(space.pairs):
-            w = old_row[kept[q]]
-            if space.facility[q] == i:
-                w += block_terms[p] + block_terms[q]
-            elif space.location[q] != j:
-                w += np.float32(growth - 1) * max(w, np.float32(0))
-            state[p, q] = w
+            row[q] = old_row[np.uint64(kept[q])]
+        for q in range(space.pairs):
+            w = row[q] + block_terms[p] + block_terms[q] if space.facility[q] == i else row[q]
+            free = (space.facility[q] != i) & (space.location[q] != j)
+            row[q] = w * (growth[p] * growth[q] if free & (w > 0) else dual)

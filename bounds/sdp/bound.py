@@ -77,10 +77,7 @@ def _oriented(
     if bound.x is not None and bound.y is not None:
         bound.warm = ParentSolution(bound.y, indices, swapped)
         bound.y = _plain_y(frame, bound.x, bound.y)
-    if swapped:
-        bound.forced, bound.x = bound.forced.T, None if bound.x is None else bound.x.T
-        bound.permutation = None if bound.permutation is None else bound.permutation.argsort()
-    return bound
+    return bound.transposed() if swapped else bound
 
 
 def _cut_basis(

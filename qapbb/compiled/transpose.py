@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from qapbb.arrays import Floats
+from qapbb.arrays import Matrix
 from qapbb.compiled.jit import kernel
 
 TILE = 8
@@ -44,7 +44,8 @@ def _add_mirror_tiles(_typing_context: Any, matrix: Any, _top: Any, _left: Any) 
         here, mirror = row_pointers(values[1], values[2]), row_pointers(values[2], values[1])
         own = [builder.load(pointer, align=alignment) for pointer in here]
         other = _transposed(builder, [builder.load(p, align=alignment) for p in mirror])
-        sums = [builder.fadd(x, y) for x, y in zip(own, other)]
+        add = builder.add if isinstance(matrix.dtype, types.Integer) else builder.fadd
+        sums = [add(x, y) for x, y in zip(own, other)]
         for pointer, row in zip(here + mirror, sums + _transposed(builder, sums)):
             builder.store(row, pointer, align=alignment)
         return context.get_dummy_value()
@@ -53,7 +54,7 @@ def _add_mirror_tiles(_typing_context: Any, matrix: Any, _top: Any, _left: Any) 
 
 
 @kernel
-def add_transpose(matrix: Floats) -> None:
+def add_transpose(matrix: Matrix) -> None:
     """For a square matrix whose order is a multiple of 2 TILE."""
     for top in range(0, len(matrix), 2 * TILE):
         # Two rows of tiles at a time use whole cache lines of the mirrored side.

@@ -1,7 +1,7 @@
 """Presolve: the square float64 minimisation problem that bounds and search work on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -35,6 +35,15 @@ class Subproblem:
     @property
     def size(self) -> int:
         return len(self.a)
+
+    def transposed(self) -> "Subproblem":
+        """The same problem with the roles of facilities and locations exchanged."""
+        placement, placed = np.full_like(self.placement, -1), (self.placement >= 0).nonzero()[0]
+        placement[self.placement[placed]] = placed
+        return replace(
+            self, a=self.b, b=self.a, c=self.c.T.copy(), allowed=self.allowed.T.copy(),
+            rows=self.columns, columns=self.rows, placement=placement,
+        )  # fmt: skip
 
     def lift(self, permutation: Ints) -> Ints:
         whole = self.placement.copy()
@@ -84,6 +93,8 @@ class Problem:
         self.skew = not ((a == a.T).all() or (b == b.T).all())
         if not self.skew:
             self.a, self.b = (self.a + self.a.T) / 2, (self.b + self.b.T) / 2
+        # The share of nonzero entries in the sparser matrix.
+        self.density = min(map(np.count_nonzero, (self.a, self.b))) / max(size * (size - 1), 1)
         self.slack = _rounding_slack(a, b, c) + (0.0 if self.step else _diagonal_slack(instance))
         # The least improvement that counts, whatever the incumbent.
         self.resolution = self.step or RELATIVE_TOLERANCE * _small_objective(instance)

@@ -15,7 +15,7 @@ from qapbb.branching.children import branch
 from qapbb.branching.rules import RULES, Evidence
 from qapbb.branching.symmetry import find_symmetry
 from qapbb.heuristics.tabu import TabuSearch, nearest_permutation
-from qapbb.model.centring import core_norm
+from qapbb.model.centring import core, core_norm
 from qapbb.model.problem import Problem
 from qapbb.model.propagate import propagate
 from qapbb.search.incumbent import Incumbent
@@ -26,8 +26,10 @@ from qapbb.search.subtree import Slice, can_search, estimate_subtree, look_ahead
 
 SLICE_WORK = 250_000  # the longest subtree that is searched in one piece
 _SPLIT_WORK = 120_000  # a subtree estimated above this repays strong branching
+SPARSE = 0.3
+RLT1_SIZE = 40
 NAMED_SHARE = 0.2  # of the work, kept for a bound that the user named
-_SUBTREE_ALLOWANCE = 1.5  # a subtree may cost this many calls of the backbone bound
+_SUBTREE_ALLOWANCE = 0.8  # a subtree may cost this many calls of the backbone bound
 _COLD_FACTOR = 5  # the cost of the backbone bound without a warm start, and of its children
 _OVERRUN = 4  # a search may exceed its allowance by this factor before it is given up
 _POLISH_SWEEPS = 10
@@ -101,8 +103,12 @@ class Cascade:
         return next(iter(self._bounds("backbone")), None)
 
     def _is_wanted(self, name: str) -> bool:
-        """Where DNN can run, QPB saves less than it costs to compile and to try."""
-        return name != "QPB" or name in self.plan.named or not self._backbone()
+        """Whether a cheap bound has any prospect, which spares compiling those that have none."""
+        if name in self.plan.named:
+            return True
+        if name == "RLT1":
+            return self.problem.density <= SPARSE and self.sub.size <= RLT1_SIZE
+        return name != "QPB" or not self._backbone()
 
     def _expected_work(self, name: str) -> float:
         return BOUNDS[name].expected_work(self.sub.size, int(self.sub.allowed.sum()))
@@ -267,7 +273,9 @@ class Cascade:
         # Pairs forbidden during this visit would hide symmetries that still hold.
         symmetry = find_symmetry(self.problem, self.whole)
         rule = "least_room" if self.x is None or self.fanout is not None else "most_decided"
-        children = branch(self._evidence(), symmetry, RULES[rule])
+        flows, distances = ((core(m) ** 2).sum(1) + 1e-300 for m in (self.sub.a, self.sub.b))
+        weight = np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3
+        children = branch(replace(self._evidence(), weight=weight), symmetry, RULES[rule])
         total, warm = sum(child.weight for child in children), self._warm_slot()
         masks = {id(child.allowed): child.allowed for child in children}
         packed = {key: self._pack(mask) for key, mask in masks.items()}

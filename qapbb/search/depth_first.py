@@ -1,4 +1,4 @@
-"""The compiled depth-first search with GLB, and QPB after it if asked."""
+"""The compiled depth-first search with GLB, then QPB or RLT1 if asked."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.bounds.linear.glb import SortedRows, free_least_products, sorted_rows
+from qapbb.bounds.linear.rlt1 import Ascent, ascend, inherit
 from qapbb.bounds.spectral.qpb import Quadratic, next_tangent, prepare, quadratic
 from qapbb.compiled.jit import kernel
 from qapbb.model.assignment import Workspace, assignment_bound, forced_bounds, workspace
@@ -13,8 +14,8 @@ from qapbb.model.problem import Subproblem
 
 MAX_SIZE = 62  # sets of indices are bits of an int64
 NODES, FOUND, DEPTH = range(3)  # Stack.counts
-GLB_PRUNED, QPB_CALLS, QPB_PRUNED = range(1, 4)  # Stack.by_depth, after NODES
-THRESHOLD, SLACK, RESOLUTION, WORK, QPB_WORK = range(5)  # Stack.numbers
+GLB_PRUNED, STRONG_CALLS, STRONG_PRUNED = range(1, 4)  # Stack.by_depth, after NODES
+THRESHOLD, SLACK, RESOLUTION, WORK, STRONG_WORK = range(5)  # Stack.numbers
 _CANDIDATES = 64
 _SPECTRUM_SLOTS = 1021
 _QPB_SIZE = 7  # below this GLB's subtree is cheaper than one QPB
@@ -36,7 +37,8 @@ class Stack(NamedTuple):
     constant: Floats
     state: Floats  # QPB's iterate
     path: Ints  # the facility and location fixed on leaving each depth
-    children: Ints  # row and column, as positions in `rows` and `columns`; the next one is last
+    steps: Ints  # the same, as positions in `rows` and `columns`
+    children: Ints  # row and column; the next one is last
     child_bounds: Floats
     pending: Ints  # how many children are left
     forced: Floats  # the bound with each pair fixed
@@ -56,7 +58,7 @@ def new_stack(sub: Subproblem, threshold: float, resolution: float) -> Stack:
     linear[0], state[0] = np.where(sub.allowed, sub.c, np.inf), 1 / size
     return Stack(
         sub.a, sub.b, sorted_rows(sub.a, False), sorted_rows(sub.b, True), rows, columns, linear,
-        np.full(size + 1, sub.constant, float), state, np.zeros((size, 2), np.int64),
+        np.full(size + 1, sub.constant, float), state, *np.zeros((2, size, 2), np.int64),
         np.zeros((size + 1, size, 2), np.int64), np.zeros((size + 1, size)),
         np.zeros(size + 1, np.int64), np.empty((size + 1, size, size)),
         np.empty((size + 1, 2 * size)), np.zeros((size, size)), workspace(size),
@@ -72,7 +74,7 @@ def new_quadratic(sub: Subproblem) -> Quadratic:
 
 @kernel
 def search(
-    stack: Stack, qp: Quadratic | None, max_nodes: int, max_work: float, dice: Floats
+    stack: Stack, qp: Quadratic | None, rlt: Ascent | None, max_nodes: int, max_work: float, dice: Floats
 ) -> float:
     """Search until nothing is pending or a budget is spent.
 
@@ -84,7 +86,7 @@ def search(
     depth, dives, weight, estimate = int(stack.counts[DEPTH]), 0, 1.0, 0.0
     while True:
         work = numbers[WORK]
-        bound = _visit(stack, qp, depth)
+        bound = _visit(stack, qp, rlt, depth)
         if bound < np.inf:
             _list_children(stack, depth, bound, _score_lines(stack, depth, bound))
         estimate += weight * (numbers[WORK] - work)
@@ -116,7 +118,7 @@ def search(
 def look_ahead(stack: Stack, qp: Quadratic, bounds: Floats, scores: Floats) -> None:
     """Bound every child of the top node, and score the best branching of each that stays open."""
     size, top = len(stack.a), int(stack.counts[DEPTH])
-    if _visit(stack, qp, top) == np.inf:
+    if _visit(stack, qp, None, top) == np.inf:
         return
     for i in range(size):
         for j in range(size):
@@ -124,13 +126,13 @@ def look_ahead(stack: Stack, qp: Quadratic, bounds: Floats, scores: Floats) -> N
                 bounds[i, j], scores[i, j] = stack.forced[top, i, j], size
             elif stack.linear[top, i, j] < np.inf:
                 _descend(stack, np.bool_(size > 0), top, top + i, top + j)
-                bounds[i, j] = bound = _visit(stack, qp, top + 1)
+                bounds[i, j] = bound = _visit(stack, qp, None, top + 1)
                 if bound < np.inf:
                     scores[i, j] = stack.scores[top + 1, _score_lines(stack, top + 1, bound)]
 
 
 @kernel
-def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> float:
+def _visit(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: int) -> float:
     """The bound of the node at `depth`: infinite if the node is closed."""
     counts, numbers, space = stack.counts, stack.numbers, stack.space
     size, linear = len(stack.a) - depth, stack.linear[depth]
@@ -153,12 +155,22 @@ def _visit(stack: Stack, qp: Quadratic | None, depth: int) -> float:
         stack.by_depth[depth, GLB_PRUNED] += 1
         return np.inf
     forced_bounds(cost, size, bound, space, forced)
-    _forbid(linear, forced, size, numbers[THRESHOLD])
+    _raise_forced(linear, forced, forced, size, numbers[THRESHOLD])
     if qp is not None and size >= _QPB_SIZE:  # for None, Numba does not even compile this
         bound = max(bound, _quadratic_bound(stack, qp, depth, base))
-        if bound == np.inf or bound > numbers[THRESHOLD]:
-            stack.by_depth[depth, QPB_PRUNED] += 1
-            return np.inf
+    if rlt is not None:
+        if depth:
+            inherit(rlt, depth - 1, stack.steps[depth - 1, 0], stack.steps[depth - 1, 1], linear)
+        own, work = ascend(rlt, depth, size, numbers[THRESHOLD], space, cost)
+        stack.by_depth[depth, STRONG_CALLS] += 1
+        numbers[WORK] += work
+        numbers[STRONG_WORK] += work
+        bound = max(bound, own)
+        if bound <= numbers[THRESHOLD]:
+            _raise_forced(linear, forced, cost, size, numbers[THRESHOLD])
+    if bound == np.inf or bound > numbers[THRESHOLD]:
+        stack.by_depth[depth, STRONG_PRUNED] += 1
+        return np.inf
     return bound
 
 
@@ -186,7 +198,7 @@ def _consider(stack: Stack, depth: int, size: int) -> None:
 def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> float:
     size, linear, numbers = len(stack.a) - depth, stack.linear[depth], stack.numbers
     forced, own = stack.forced[depth], stack.scratch
-    stack.by_depth[depth, QPB_CALLS] += 1
+    stack.by_depth[depth, STRONG_CALLS] += 1
     prepare(qp, stack.rows[depth], stack.columns[depth], linear, size)
     best, work = -np.inf, 0.05 * size**2
     for number in range(_QPB_ROUNDS):
@@ -200,21 +212,20 @@ def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> fl
             break
         if number + 1 == _QPB_ROUNDS or _QPB_PATIENCE * gain < numbers[THRESHOLD] - best:
             forced_bounds(qp.tangent, size, bound, stack.space, own)
-            for i in range(size):
-                for j in range(size):
-                    forced[i, j] = max(forced[i, j], own[i, j])
-            _forbid(linear, forced, size, numbers[THRESHOLD])
+            _raise_forced(linear, forced, own, size, numbers[THRESHOLD])
             break
     numbers[WORK] += work
-    numbers[QPB_WORK] += work
+    numbers[STRONG_WORK] += work
     return best
 
 
 @kernel
-def _forbid(linear: Floats, forced: Floats, size: int, threshold: float) -> None:
+def _raise_forced(linear: Floats, forced: Floats, new: Floats, size: int, threshold: float) -> None:
+    """Take the better of two forced bounds, and forbid the pairs that it rules out."""
     for i in range(size):
         for j in range(size):
-            linear[i, j] = np.inf if forced[i, j] > threshold else linear[i, j]
+            forced[i, j] = best = max(forced[i, j], new[i, j])
+            linear[i, j] = np.inf if best > threshold or best == np.inf else linear[i, j]
 
 
 @kernel
@@ -280,6 +291,7 @@ def _descend(stack: Stack, with_qpb: np.bool_, depth: int, row: int, column: int
     size, a, b = len(stack.a) - depth - 1, stack.a, stack.b
     facility, location = stack.rows[depth, row], stack.columns[depth, column]
     stack.path[depth, 0], stack.path[depth, 1] = facility, location
+    stack.steps[depth, 0], stack.steps[depth, 1] = row, column
     old, new = stack.linear[depth], stack.linear[depth + 1]
     rows, columns = stack.rows[depth + 1], stack.columns[depth + 1]
     stack.constant[depth + 1] = stack.constant[depth] + old[row, column]

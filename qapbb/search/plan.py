@@ -8,7 +8,7 @@ from qapbb.errors import InputError
 from qapbb.search.options import Strategy
 from qapbb.wording import size_text
 
-_ENGINES = ("GLB", "QPB")
+_ENGINES = ("GLB", "RLT1", "QPB")
 _FALLBACKS = ("DNN", "MLX", "MS", "QPB", "GLB")
 _AUTO_DNN_PAIRS = 64**2  # beyond this one iteration takes long enough to overrun a time limit
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
+from qapbb.bounds.linear import rlt1
 from qapbb.model.problem import Subproblem
 from qapbb.search import depth_first as dfs
 from qapbb.search.ledger import Totals
 
-_DIVES = {"GLB": 12, "QPB": 4}
+_DIVES = {"GLB": 12, "QPB": 4, "RLT1": 4}
 _CALL_WORK = 120
 
 
@@ -36,7 +37,8 @@ class Slice:
 
 
 def can_search(engine: str, sub: Subproblem) -> bool:
-    return sub.size <= dfs.MAX_SIZE and not (engine == "QPB" and sub.skew)
+    largest = rlt1.MAX_SIZE if engine == "RLT1" else dfs.MAX_SIZE
+    return sub.size <= largest and not (engine == "QPB" and sub.skew)
 
 
 def estimate_subtree(
@@ -59,7 +61,7 @@ def look_ahead(
     bounds, scores = np.full(sub.c.shape, np.inf), np.zeros(sub.c.shape)
     started = time.perf_counter()
     dfs.look_ahead(stack, dfs.new_quadratic(sub), bounds, scores)
-    return _slice(stack, time.perf_counter() - started, 0.0, searched=False), bounds, scores
+    return _slice(stack, "QPB", time.perf_counter() - started, 0.0, searched=False), bounds, scores
 
 
 def _run(
@@ -67,27 +69,28 @@ def _run(
     max_work: float, dice: Floats,
 ) -> Slice:  # fmt: skip
     stack = dfs.new_stack(sub, threshold, resolution)
-    qp = dfs.new_quadratic(sub) if engine == "QPB" else None
     started = time.perf_counter()
-    estimate = dfs.search(stack, qp, max_nodes, float(max_work), dice)
-    return _slice(stack, time.perf_counter() - started, estimate, searched=not dice.size)
+    qp = dfs.new_quadratic(sub) if engine == "QPB" else None
+    rlt = rlt1.ascent(sub, threshold, sub.size) if engine == "RLT1" else None
+    estimate = dfs.search(stack, qp, rlt, max_nodes, float(max_work), dice)
+    return _slice(stack, engine, time.perf_counter() - started, estimate, searched=not dice.size)
 
 
-def _slice(stack: dfs.Stack, seconds: float, estimate: float, searched: bool) -> Slice:
+def _slice(stack: dfs.Stack, engine: str, seconds: float, estimate: float, searched: bool) -> Slice:
     counts = stack.by_depth.sum(0).tolist()
-    work, qpb_work = float(stack.numbers[dfs.WORK]), float(stack.numbers[dfs.QPB_WORK])
+    work, strong_work = float(stack.numbers[dfs.WORK]), float(stack.numbers[dfs.STRONG_WORK])
     # The kernel reads no clock, so its time is split in proportion to the work.
     totals = {
         name: Totals(counts[calls], counts[pruned] * searched, seconds * part / work, part)
         for name, calls, pruned, part in (
-            ("GLB", dfs.NODES, dfs.GLB_PRUNED, work - qpb_work),
-            ("QPB", dfs.QPB_CALLS, dfs.QPB_PRUNED, qpb_work),
+            ("GLB", dfs.NODES, dfs.GLB_PRUNED, work - strong_work),
+            (engine, dfs.STRONG_CALLS, dfs.STRONG_PRUNED, strong_work),
         )
         if counts[calls]
     }
     unreached = _unreached(stack) if searched else []
     candidates = list(stack.found[: stack.counts[dfs.FOUND]])
-    columns = {"nodes": dfs.NODES, "GLB": dfs.GLB_PRUNED, "QPB": dfs.QPB_PRUNED}
+    columns = {engine: dfs.STRONG_PRUNED} | {"nodes": dfs.NODES, "GLB": dfs.GLB_PRUNED}
     by_depth = {name: stack.by_depth[:, k].tolist() for name, k in columns.items() if searched}
     nodes = counts[dfs.NODES]
     return Slice(candidates, work + _CALL_WORK, nodes, totals, estimate, unreached, by_depth)
