@@ -1,6 +1,7 @@
 """Drives the DNN iteration until the bound prunes, or evidently will not."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +17,34 @@ from qapbb.model.assignment import Assignment, best_assignment
 from qapbb.model.problem import Subproblem
 
 RELAXATION = 1.8
-CHECK_EVERY = 5
-RESIZE_EVERY = 15
-SEPARATE_EVERY = 10
-CUTS_FROM = 30
-CUT_SIZE = 8
-PATIENCE = 2.0  # give up when this many times the gain of the latter half would not prune
-LEAST_WARM, LEAST_COLD = 30, 100
-MOST_ITERATIONS = {"node": 400, "converge": 5000}
-CATCH_WARM, CATCH_COLD = 1, 12
+CHECK_EVERY, SEPARATE_EVERY, RESIZE_EVERY = 5, 10, 15  # iterations
+# Giving up costs a dozen children, so a node goes on while this many times the gain of the latter
+# half of its iterations would prune.
+PATIENCE = 3.0
+# A child's multipliers have far to go and its Y has not, so the cost's weight grows with depth.
 GAINS = (2.0, 1.5, 1.2, 1.0)
 SHRINK_AT = 0.85  # rebuild the matrices when no more than this share of the pairs survives
-CONVERGED = 2e-5  # the latter half's gain, relative to the spread of objective values
+CONVERGED = 3e-4  # the latter half's gain, relative to the spread of objective values
+LEAST_SIZE_FOR_CUTS = 6
 _CHUNK_WORK = 200_000  # between two looks at the stop flag
 
 
+class Opening(NamedTuple):
+    """How a call begins, in iterations."""
+
+    catch_up: int  # with W frozen
+    first_cuts: int
+    settled: int  # from when G may lose columns
+    least: int  # before the stall rule applies
+
+
+COLD, WARM = Opening(12, 30, 60, 100), Opening(1, CHECK_EVERY, 0, 45)
+
+
 def dnn(sub: Subproblem, request: Request) -> Bound:
-    start, warm = _start(sub, request.warm)
-    solver, control = _Solver(start, warm, request), request.control
-    limit = request.max_iterations or MOST_ITERATIONS["converge" if request.converge else "node"]
+    start, opening = _start(sub, request.warm)
+    solver, control = _Solver(start, opening, request), request.control
+    limit = request.max_iterations or _iteration_limit(request, int(sub.allowed.sum()))
     reported, closed = 0, False
     while not closed:
         estimate = solver.advance(limit)
@@ -63,37 +73,44 @@ def _iteration_work(pairs: int, rank: int) -> float:
     return 20 + pairs**2 * (2 + 0.035 * rank) / 1000
 
 
-def _start(sub: Subproblem, ancestor: Iterate | None) -> tuple[Iterate, bool]:
+def _iteration_limit(request: Request, pairs: int) -> int:
+    """A large instance converges slowly, and only a time limit says that the user will wait."""
+    if not request.converge:
+        return 400
+    affordable = 1e7 / _iteration_work(pairs, pairs // 4)
+    return 5000 if request.control.deadline < math.inf else int(min(max(affordable, 450), 5000))
+
+
+def _start(sub: Subproblem, ancestor: Iterate | None) -> tuple[Iterate, Opening]:
     """Regions are sets of locations, so the problem is transposed if the flows have the better."""
     if ancestor is not None:
         turned = sub.transposed() if ancestor.transposed else sub
         gain = GAINS[min(ancestor.depth, len(GAINS) - 1)]
         if start := warm_start(turned, turned.allowed, ancestor, gain):
             start.depth, start.pace = start.depth + 1, min(1.0, 1.2 * start.pace)
-            return start, True
-    if sub.size < CUT_SIZE:
-        return cold_start(sub, np.zeros((0, sub.size), bool)), False
+            return start, WARM
+    if sub.size < LEAST_SIZE_FOR_CUTS:
+        return cold_start(sub, np.zeros((0, sub.size), bool)), COLD
     (in_a, a_fit), (in_b, b_fit) = find_regions(sub.a), find_regions(sub.b)
     transposed = len(in_a) > 0 and a_fit > b_fit
     start = cold_start(sub.transposed(), in_a) if transposed else cold_start(sub, in_b)
     start.transposed = transposed
-    return start, False
+    return start, COLD
 
 
 class _Solver:
     """One call's iterate, its history, and the best certified bound."""
 
-    def __init__(self, start: Iterate, warm: bool, request: Request) -> None:
+    def __init__(self, start: Iterate, opening: Opening, request: Request) -> None:
         self.now, self.sub, self.request = start, start.sub, request
-        self.least_iterations = LEAST_WARM if warm else LEAST_COLD
-        self.settled_at = 0 if warm else 60
+        self.opening = opening
         self.iterations, self.work, self.next_resize = 0, 1500.0, CHECK_EVERY
-        self.next_separation = CHECK_EVERY if warm else CUTS_FROM
+        self.next_separation = opening.first_cuts
         self.history: list[tuple[int, float]] = []  # iterations, best estimate
         self.best_estimate, self.best_multipliers = -math.inf, start.multipliers()
         self.bound = Bound(-math.inf, np.where(start.allowed, -np.inf, np.inf), None, 0.0)
         self.dropped_floor = math.inf  # the least bound among the pairs dropped on the way
-        self._iterate(CATCH_WARM if warm else CATCH_COLD, 0.0)
+        self._iterate(opening.catch_up, 0.0)
 
     def _iterate(self, count: int, relaxation: float) -> None:
         now = self.now
@@ -102,14 +119,16 @@ class _Solver:
 
     @property
     def _step_work(self) -> float:
-        return _iteration_work(self.now.run.space.pairs, self.now.g.shape[1] + 3 * len(self.now.regions))
+        return _iteration_work(
+            self.now.run.space.pairs, self.now.g.shape[1] + 3 * len(self.now.regions)
+        )
 
     def advance(self, limit: int) -> Assignment:
         """A few iterations, and the bound that they seem to give, in float32."""
         now, size = self.now, self.sub.size
         space = now.run.space
         if self.iterations >= self.next_resize:
-            now.g = resized(space, now.run.face, now.g, self.iterations >= self.settled_at)
+            now.g = resized(space, now.run.face, now.g, self.iterations >= self.opening.settled)
             self.next_resize = self.iterations + RESIZE_EVERY
         if len(now.regions) and size > 2 and self.iterations >= self.next_separation:
             now.cuts = separated(space, now.cuts, now.pace)
@@ -126,13 +145,13 @@ class _Solver:
         estimate = best_assignment(costs * now.scale + constant / size)
         if estimate.value > self.best_estimate:
             self.best_estimate, self.best_multipliers = estimate.value, now.multipliers()
-        elif self.iterations > self.least_iterations / 2:
+        elif self.iterations > self.opening.least / 2:
             now.pace = max(0.7 * now.pace, 0.1)
         self.history.append((self.iterations, self.best_estimate))
         return estimate
 
     def has_stalled(self) -> bool:
-        if self.iterations < self.least_iterations:
+        if self.iterations < self.opening.least:
             return False
         halfway = next((v for count, v in self.history if 2 * count >= self.iterations), -math.inf)
         gain = self.best_estimate - halfway
@@ -142,7 +161,9 @@ class _Solver:
 
     def certify(self, current: bool = False) -> bool:
         """Raise `bound` by what the best or the current multipliers prove. True if it prunes."""
-        proved = certified_bound(self.sub, self.now.multipliers() if current else self.best_multipliers)
+        proved = certified_bound(
+            self.sub, self.now.multipliers() if current else self.best_multipliers
+        )
         self.work += 3 * self._step_work
         # It speaks only for the solutions without a dropped pair.
         value = max(self.bound.value, min(proved.value, self.dropped_floor))
@@ -169,7 +190,11 @@ class _Solver:
 
     def result(self, with_warm_start: bool) -> Bound:
         bound, now = self.bound, self.now
-        bound.work, bound.iterations, bound.estimate = self.work, self.iterations, self.best_estimate
+        bound.work, bound.iterations, bound.estimate = (
+            self.work,
+            self.iterations,
+            self.best_estimate,
+        )
         x: Floats = np.zeros(now.allowed.shape)
         x[now.allowed] = now.run.diagonal[: now.run.space.pairs]
         bound.x = x

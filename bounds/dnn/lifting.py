@@ -37,7 +37,9 @@ def padded(count: int) -> int:
     return order + _LANES if order % 256 == 0 else order  # such strides collide in the cache
 
 
-def lifting(a: Floats, b: Floats, c: Floats, allowed: Mask, regions: Mask, scale: float, dtype: type) -> Lifting:
+def lifting(
+    a: Floats, b: Floats, c: Floats, allowed: Mask, regions: Mask, scale: float, dtype: type
+) -> Lifting:
     """For the costs divided by `scale`."""
     size, (rows, columns) = len(a), allowed.nonzero()
     count, order = len(rows), padded(len(rows))

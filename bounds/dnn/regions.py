@@ -1,4 +1,4 @@
-"""Finds regions: sets of locations whose cuts explain the distances, as in a grid or in clusters."""
+"""Finds regions: sets of locations whose cuts explain the distances, as in grids and clusters."""
 
 from functools import lru_cache
 

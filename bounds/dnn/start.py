@@ -6,10 +6,10 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.dnn.dual import Multipliers
-from qapbb.bounds.dnn.triangles import Triangles, triangles
 from qapbb.bounds.dnn.eigenspace import PROBES, first_factor, project
 from qapbb.bounds.dnn.lifting import Lifting, face_kernel, lifting
 from qapbb.bounds.dnn.splitting import Splitting
+from qapbb.bounds.dnn.triangles import Triangles, triangles
 from qapbb.compiled.jit import kernel
 from qapbb.model.centring import centre, core_norm
 from qapbb.model.problem import Subproblem
@@ -40,7 +40,9 @@ class Iterate:
 
     def multipliers(self) -> Multipliers:
         g, t, cuts = self.g[:, :-PROBES].copy(), self.run.t.copy(), self.cuts
-        return Multipliers(self.allowed, self.scale, g, t, self.regions, cuts.members, cuts.mu.copy())
+        return Multipliers(
+            self.allowed, self.scale, g, t, self.regions, cuts.members, cuts.mu.copy()
+        )
 
     def release_scratch(self) -> None:
         self.run = self.run._replace(matrix=self.run.matrix[:0].copy())
@@ -76,11 +78,19 @@ def warm_start(sub: Subproblem, allowed: Mask, old: Iterate, gain: float = 1.0) 
         return None
     fixed = index[(sub.placement[old.sub.rows][:, None] == old.sub.columns) & old.allowed]
     regions, size, count = old.regions.take(columns, 1), sub.size, len(kept)
-    run, space, diagonal = _blank(sub, allowed, regions, old.scale / gain), old.run.space, old.run.diagonal
+    run, space, diagonal = (
+        _blank(sub, allowed, regions, old.scale / gain),
+        old.run.space,
+        old.run.diagonal,
+    )
 
     # The fixed pairs' rows of L and of the multipliers become linear terms. Z = L - multipliers
     # stays the same form if they go into the blocks of each facility, whose entries sum to 1.
-    factors, first, second = space.factors, space.facility[: space.pairs], space.location[: space.pairs]
+    factors, first, second = (
+        space.factors,
+        space.facility[: space.pairs],
+        space.location[: space.pairs],
+    )
     states, across = old.run.state[fixed, : space.pairs], factors[:, fixed]
     along = factors[first[fixed], : space.pairs] * factors[second[fixed], : space.pairs]
     costs = (along + (across[first] * across[second]).T) / 2
@@ -91,7 +101,15 @@ def warm_start(sub: Subproblem, allowed: Mask, old: Iterate, gain: float = 1.0) 
     growth = np.ones(count)
     for line in lines * 2:  # scale Y back towards unit row and column sums
         growth /= np.bincount(line, growth * prior, 2 * size).clip(0.2)[line]
-    slice_state(run.space, old.run.state, kept, block_terms.astype(np.float32), growth.astype(np.float32), gain, run.state)
+    slice_state(
+        run.space,
+        old.run.state,
+        kept,
+        block_terms.astype(np.float32),
+        growth.astype(np.float32),
+        gain,
+        run.state,
+    )
     pairs = np.arange(count)
     run.state[pairs, pairs] += (growth - gain) * prior - 2 * gain * costs.sum(0)[kept]
 
@@ -107,7 +125,9 @@ def warm_start(sub: Subproblem, allowed: Mask, old: Iterate, gain: float = 1.0) 
     members[:, 1:4] = position[members[:, 1:4]]
     useful = (members.min(1) >= 0) & (old.cuts.mu > 0)
     cuts = triangles(run.space, members[useful], gain * old.cuts.mu[useful], old.pace)
-    return Iterate(sub, allowed, regions, old.scale / gain, run, g, cuts, old.depth, old.pace, old.transposed)
+    return Iterate(
+        sub, allowed, regions, old.scale / gain, run, g, cuts, old.depth, old.pace, old.transposed
+    )
 
 
 def _blank(sub: Subproblem, allowed: Mask, regions: Mask, scale: float) -> Splitting:

@@ -19,8 +19,6 @@ from qapbb.bounds.dnn.lifting import Lifting
 from qapbb.compiled.blas import multiply_left_transposed
 from qapbb.compiled.jit import allocating_kernel
 
-STEP = 1.0
-CORNER = 2.0
 NEW_PER_REGION = 3  # cuts in one round, times the size
 LEAST_VIOLATION = 0.02
 # t_i t_k, t_i t_h and t_k t_h for the four choices of signs
@@ -42,17 +40,20 @@ def triangles(space: Lifting, members: Ints, mu: Floats, pace: float) -> Triangl
     edges = (region * size + np.array([i, i, k])) * size + np.array([k, h, h])
     # Cuts overlap where they share two facilities, and through the centres where they share one.
     alike = space.sides_by_region @ space.sides / size
-    by_edge = alike**2 @ np.bincount(edges.ravel(), minlength=regions * size**2).reshape(regions, size**2)
+    by_edge = alike**2 @ np.bincount(edges.ravel(), minlength=regions * size**2).reshape(
+        regions, size**2
+    )
     corners = region * size + np.array([i, k, h])
     tilted = np.abs(alike * np.outer(space.centres, space.centres))
-    by_corner = tilted @ np.bincount(corners.ravel(), minlength=regions * size).reshape(regions, size)
-    overlaps = by_edge.ravel()[edges].sum(0) / 2 + CORNER * by_corner.ravel()[corners].sum(0)
-    steps = pace * STEP / np.maximum(overlaps, 1)
+    by_corner = tilted @ np.bincount(corners.ravel(), minlength=regions * size).reshape(
+        regions, size
+    )
+    overlaps = by_edge.ravel()[edges].sum(0) / 2 + 2 * by_corner.ravel()[corners].sum(0)
+    steps = pace / np.maximum(overlaps, 1)
     space.coupling[:] = coupling_of(members, mu, regions, size)
-    return Triangles(
-        np.ascontiguousarray(members, np.int32), PATTERNS[pattern].astype(np.float32),
-        mu.astype(np.float32), steps.astype(np.float32), np.zeros((regions, size, size), np.float32),
-    )  # fmt: skip
+    signs, mu, steps = (array.astype(np.float32) for array in (PATTERNS[pattern], mu, steps))
+    moments = np.zeros((regions, size, size), np.float32)
+    return Triangles(np.ascontiguousarray(members, np.int32), signs, mu, steps, moments)
 
 
 def coupling_of(members: Ints, mu: Floats, regions: int, size: int) -> Floats:
@@ -61,7 +62,7 @@ def coupling_of(members: Ints, mu: Floats, regions: int, size: int) -> Floats:
     edges = (region * size + np.array([i, i, k])) * size + np.array([k, h, h])
     weights = PATTERNS[pattern].T * (mu / 2.0).astype(np.float64)
     lower = np.bincount(edges.ravel(), weights.ravel(), regions * size**2).reshape(-1, size, size)
-    return lower + lower.transpose(0, 2, 1)
+    return (lower + lower.transpose(0, 2, 1)).astype(np.float64)
 
 
 def separated(space: Lifting, old: Triangles, pace: float) -> Triangles:
@@ -98,7 +99,9 @@ def step_multipliers(space: Lifting, cuts: Triangles, matrix: Floats) -> None:
     for i in range(size):
         first, end = starts[i], starts[i + 1]
         if i:
-            multiply_left_transposed(sides[first:end], matrix[first:end], halves, regions, end - first, first)
+            multiply_left_transposed(
+                sides[first:end], matrix[first:end], halves, regions, end - first, first
+            )
         for r in range(regions):
             centre = space.centres[r]
             for p in range(first, end):

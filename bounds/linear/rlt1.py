@@ -1,4 +1,4 @@
-"""The first level of the reformulation-linearisation technique, by dual ascent (Hahn and Grant, 1998).
+"""The level-1 reformulation-linearisation bound, by dual ascent (Hahn and Grant, 1998).
 
 Every permutation costs at least base + sum linear[p] + sum matrix[q, p] over its pairs p and q. A
 sweep moves cost about without changing that sum, so that more of it ends up in the base. All costs
@@ -53,8 +53,13 @@ def ascent(sub: Subproblem, threshold: float, depths: int) -> Ascent | None:
     size, (rows, columns) = sub.size, np.array(sub.allowed.nonzero())
     # The least that each facility can add to each pair goes first, which leaves no negative cost.
     apart = ~np.eye(size, dtype=bool)
-    lowest, highest = (f(sub.b, 1, where=apart, initial=i) for f, i in ((np.min, sub.b.max()), (np.max, sub.b.min())))
-    costs = sub.c + np.outer(sub.a.clip(0).sum(1), lowest) + np.outer(sub.a.clip(max=0).sum(1), highest)
+    lowest, highest = (
+        f(sub.b, 1, where=apart, initial=i)
+        for f, i in ((np.min, sub.b.max()), (np.max, sub.b.min()))
+    )
+    costs = (
+        sub.c + np.outer(sub.a.clip(0).sum(1), lowest) + np.outer(sub.a.clip(max=0).sum(1), highest)
+    )
     space, costs = workspace(size), np.where(sub.allowed, costs, np.inf)
     value = assignment_bound(costs, size, np.inf, space)
     if value == np.inf:
@@ -107,13 +112,24 @@ def rlt1(sub: Subproblem, request: Request) -> Bound:
             stalled = gain < 1e-4 * (values[-1] - state.origin)
         else:
             stalled = 3 * gain < control.threshold - values[-1]
-        if len(values) > limit or control.stopped or values[-1] > control.threshold or (stalled and len(values) > 8):
+        if (
+            len(values) > limit
+            or control.stopped
+            or values[-1] > control.threshold
+            or (stalled and len(values) > 8)
+        ):
             break
     sweeps, closed = len(values) - 1, values[-1] > control.threshold
     if closed:
         forced[:] = values[-1]
     forced[~sub.allowed] = np.inf
-    return Bound(values[-1], forced, None if closed else space.column_of, _work(state.pairs[0], sweeps), sweeps)
+    return Bound(
+        values[-1],
+        forced,
+        None if closed else space.column_of,
+        _work(state.pairs[0], sweeps),
+        sweeps,
+    )
 
 
 def expected_work(_name: str, _size: int, pairs: int) -> float:
@@ -227,17 +243,24 @@ def _reduce_inner(state: Ascent, depth: int, size: int, matrix: Ints) -> None:
             entry = min(np.int32(entries[p] - first[p] - second[p]), cap)
             entries[p] = cap if entries[p] == cap else entry
     for p in range(pairs):
-        total = np.int64(state.linear[depth, p])
+        total = 0
         for line in range(size):
             total += runner_up[line, p] if line != row[p] else 0
             total += duals[size + line, p] if line != column[p] else 0
-        state.linear[depth, p] = min(total, _CAP)
+        state.linear[depth, p] = min(state.linear[depth, p] + total, _CAP)
 
 
 @kernel
-def inherit(state: Ascent, depth: int, fixed_row: int, fixed_column: int, open_costs: Floats) -> None:
-    """Set up depth + 1 with one more pair fixed. `open_costs` is infinite for its forbidden pairs."""
-    row, column, linear, kept = state.row[depth], state.column[depth], state.linear[depth], state.kept
+def inherit(
+    state: Ascent, depth: int, fixed_row: int, fixed_column: int, open_costs: Floats
+) -> None:
+    """Set up depth + 1 with one more pair fixed. `open_costs` is infinite where forbidden."""
+    row, column, linear, kept = (
+        state.row[depth],
+        state.column[depth],
+        state.linear[depth],
+        state.kept,
+    )
     order, start = _padded(state.pairs[depth]), state.start[depth]
     matrix = state.storage[start : start + order**2].reshape((order, order))
     fixed, count, below = 0, 0, depth + 1

@@ -94,7 +94,7 @@ class Problem:
         if not self.skew:
             self.a, self.b = (self.a + self.a.T) / 2, (self.b + self.b.T) / 2
         # The share of nonzero entries in the sparser matrix.
-        self.density = min(map(np.count_nonzero, (self.a, self.b))) / max(size * (size - 1), 1)
+        self.density = int(min(map(np.count_nonzero, (self.a, self.b)))) / max(size * (size - 1), 1)
         self.slack = _rounding_slack(a, b, c) + (0.0 if self.step else _diagonal_slack(instance))
         # The least improvement that counts, whatever the incumbent.
         self.resolution = self.step or RELATIVE_TOLERANCE * _small_objective(instance)

@@ -26,8 +26,7 @@ from qapbb.search.subtree import Slice, can_search, estimate_subtree, look_ahead
 
 SLICE_WORK = 250_000  # the longest subtree that is searched in one piece
 _SPLIT_WORK = 120_000  # a subtree estimated above this repays strong branching
-SPARSE = 0.3
-RLT1_SIZE = 40
+_SPARSE = 0.3  # the share of nonzero flows or distances up to which RLT1 is tried
 NAMED_SHARE = 0.2  # of the work, kept for a bound that the user named
 _SUBTREE_ALLOWANCE = 0.8  # a subtree may cost this many calls of the backbone bound
 _COLD_FACTOR = 5  # the cost of the backbone bound without a warm start, and of its children
@@ -107,7 +106,7 @@ class Cascade:
         if name in self.plan.named:
             return True
         if name == "RLT1":
-            return self.problem.density <= SPARSE and self.sub.size <= RLT1_SIZE
+            return self.problem.density <= _SPARSE and can_search(name, self.sub)
         return name != "QPB" or not self._backbone()
 
     def _expected_work(self, name: str) -> float:

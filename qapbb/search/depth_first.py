@@ -56,9 +56,10 @@ def new_stack(sub: Subproblem, threshold: float, resolution: float) -> Stack:
     rows, columns = np.tile(np.arange(size), (2, size + 1, 1))
     linear, state = np.empty((2, size + 1, size, size))
     linear[0], state[0] = np.where(sub.allowed, sub.c, np.inf), 1 / size
+    path, steps = np.zeros((2, size, 2), np.int64)
     return Stack(
         sub.a, sub.b, sorted_rows(sub.a, False), sorted_rows(sub.b, True), rows, columns, linear,
-        np.full(size + 1, sub.constant, float), state, *np.zeros((2, size, 2), np.int64),
+        np.full(size + 1, sub.constant, float), state, path, steps,
         np.zeros((size + 1, size, 2), np.int64), np.zeros((size + 1, size)),
         np.zeros(size + 1, np.int64), np.empty((size + 1, size, size)),
         np.empty((size + 1, 2 * size)), np.zeros((size, size)), workspace(size),
@@ -74,7 +75,12 @@ def new_quadratic(sub: Subproblem) -> Quadratic:
 
 @kernel
 def search(
-    stack: Stack, qp: Quadratic | None, rlt: Ascent | None, max_nodes: int, max_work: float, dice: Floats
+    stack: Stack,
+    qp: Quadratic | None,
+    rlt: Ascent | None,
+    max_nodes: int,
+    max_work: float,
+    dice: Floats,
 ) -> float:
     """Search until nothing is pending or a budget is spent.
 
