@@ -115,10 +115,14 @@ def signals(scratch: Path) -> None:
 
 
 def workers(_scratch: Path) -> None:
-    times = [
-        finish(start("solve", QAPLIB / "nug24.dat", "--workers", k))["seconds"] for k in (1, 2)
-    ]
-    print(f"nug24: {times[0]:.1f} s and {times[1]:.1f} s, a speed-up of {times[0] / times[1]:.2f}")
+    instance, words = load("nug24")[0], ["solve", QAPLIB / "nug24.dat", "--workers"]
+    qapbb.solve(load("nug15")[0])
+    for how, seconds in (
+        ("in a process of its own", lambda k: finish(start(*words, k))["seconds"]),
+        ("kernels already loaded", lambda k: qapbb.solve(instance, workers=k).seconds),
+    ):
+        one, two = map(median, zip(*[(seconds(1), seconds(2)) for _ in range(3)]))
+        print(f"nug24, {how}: {one:.1f} s and {two:.1f} s, a speed-up of {one / two:.2f}")
 
 
 def dask(scratch: Path) -> None:

@@ -39,6 +39,7 @@ class Opening(NamedTuple):
 
 
 COLD, WARM = Opening(12, 30, 60, 100), Opening(1, CHECK_EVERY, 0, 45)
+AGAIN = WARM._replace(least=30)
 
 
 def dnn(sub: Subproblem, request: Request) -> Bound:
@@ -85,10 +86,11 @@ def _start(sub: Subproblem, ancestor: Iterate | None) -> tuple[Iterate, Opening]
     """Regions are sets of locations, so the problem is transposed if the flows have the better."""
     if ancestor is not None:
         turned = sub.transposed() if ancestor.transposed else sub
-        gain = GAINS[min(ancestor.depth, len(GAINS) - 1)]
+        deeper = sub.size < ancestor.sub.size  # or else the node itself was interrupted
+        gain = GAINS[min(ancestor.depth, len(GAINS) - 1)] if deeper else 1.0
         if start := warm_start(turned, turned.allowed, ancestor, gain):
-            start.depth, start.pace = start.depth + 1, min(1.0, 1.2 * start.pace)
-            return start, WARM
+            start.depth, start.pace = start.depth + deeper, min(1.0, 1.2 * start.pace)
+            return start, WARM if deeper else AGAIN
     if sub.size < LEAST_SIZE_FOR_CUTS:
         return cold_start(sub, np.zeros((0, sub.size), bool)), COLD
     (in_a, a_fit), (in_b, b_fit) = find_regions(sub.a), find_regions(sub.b)

@@ -1,6 +1,7 @@
 """Where the iteration begins: from a guess, or from an ancestor's iterate."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from qapbb.bounds.dnn.splitting import Splitting
 from qapbb.bounds.dnn.triangles import Triangles, triangles
 from qapbb.compiled.jit import kernel
 from qapbb.model.centring import centre, core_norm
-from qapbb.model.problem import Subproblem
+from qapbb.model.problem import Problem, Subproblem, inverse_placement
 
 COST_WEIGHT = 0.35  # the Frobenius norm of the centred lifted cost, divided by the size
 
@@ -44,8 +45,36 @@ class Iterate:
             self.allowed, self.scale, g, t, self.regions, cuts.members, cuts.mu.copy()
         )
 
+    def to_arrays(self) -> dict[str, Any]:
+        return {
+            "placement": self.sub.placement, "allowed": self.allowed, "regions": self.regions,
+            "state": self.run.state, "diagonal": self.run.diagonal, "g": self.g,
+            "members": self.cuts.members, "mu": self.cuts.mu,
+            "numbers": np.array([self.scale, self.depth, self.pace, self.transposed]),
+        }  # fmt: skip
+
     def release_scratch(self) -> None:
         self.run = self.run._replace(matrix=self.run.matrix[:0].copy())
+
+
+def iterate_from_arrays(problem: Problem, arrays: dict[str, Any]) -> Iterate:
+    scale, depth, pace, transposed = arrays["numbers"].tolist()
+    placement = inverse_placement(arrays["placement"]) if transposed else arrays["placement"]
+    sub = problem.subproblem(placement, problem.allowed)
+    sub, allowed, regions = (
+        sub.transposed() if transposed else sub,
+        arrays["allowed"],
+        arrays["regions"],
+    )
+    run = _blank(sub, allowed, regions, scale)._replace(
+        state=arrays["state"], diagonal=arrays["diagonal"]
+    )
+    cuts = triangles(run.space, arrays["members"], arrays["mu"], pace)
+    iterate = Iterate(
+        sub, allowed, regions, scale, run, arrays["g"], cuts, int(depth), pace, bool(transposed)
+    )
+    iterate.release_scratch()
+    return iterate
 
 
 def cold_start(sub: Subproblem, regions: Mask) -> Iterate:

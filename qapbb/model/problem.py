@@ -38,11 +38,9 @@ class Subproblem:
 
     def transposed(self) -> "Subproblem":
         """The same problem with the roles of facilities and locations exchanged."""
-        placement, placed = np.full_like(self.placement, -1), (self.placement >= 0).nonzero()[0]
-        placement[self.placement[placed]] = placed
         return replace(
             self, a=self.b, b=self.a, c=self.c.T.copy(), allowed=self.allowed.T.copy(),
-            rows=self.columns, columns=self.rows, placement=placement,
+            rows=self.columns, columns=self.rows, placement=inverse_placement(self.placement),
         )  # fmt: skip
 
     def lift(self, permutation: Ints) -> Ints:
@@ -54,6 +52,12 @@ class Subproblem:
         """A permutation's cost, within `slack`."""
         quadratic = np.vdot(self.a, self.b[permutation][:, permutation])
         return float(self.constant + quadratic + self.c[np.arange(self.size), permutation].sum())
+
+
+def inverse_placement(placement: Ints) -> Ints:
+    inverse, placed = np.full_like(placement, -1), (placement >= 0).nonzero()[0]
+    inverse[placement[placed]] = placed
+    return inverse
 
 
 class Problem:

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from qapbb.arrays import Matrix
 from qapbb.runs.envelope import Contents
 from qapbb.runs.stored import statement_contents, stored_statement
+from qapbb.runs.warm_starts import load_warm_starts
 from qapbb.search.ledger import Ledger, Totals, Trials
 from qapbb.search.node import Node, WarmSlot
 from qapbb.search.options import Strategy
@@ -39,7 +41,8 @@ def snapshot(state: State, status: str) -> Contents:
     return Contents(header, arrays | _node_arrays(families, state.problem.size))
 
 
-def restore(contents: Contents) -> State:
+def restore(contents: Contents, folder: Path | None = None) -> State:
+    """With the `folder`, also the warm starts that it holds."""
     header, strategy = contents.header, contents.header["strategy"]
     strategy = Strategy(tuple(strategy["bounds"]), strategy["heuristic"], strategy["seed"])
     state = State(stored_statement(contents), strategy)
@@ -61,8 +64,10 @@ def restore(contents: Contents) -> State:
         arrays["placements"], arrays["mask_of"].tolist(), arrays["bounds"].tolist(),
         arrays["shares"].tolist(),
     )  # fmt: skip
-    for count, was_warm in arrays["families"].tolist():
-        slot = WarmSlot({}) if was_warm else None  # an empty slot asks to be filled again
+    slots = load_warm_starts(folder, state.problem, contents) if folder else {}
+    for number, (count, was_warm) in enumerate(arrays["families"].tolist()):
+        # An empty slot asks to be filled again.
+        slot = slots.get(number, WarmSlot({})) if was_warm else None
         family = (next(nodes) for _ in range(count))
         state.tree.push([Node(p.tobytes(), masks[k], level(b), s, slot) for p, k, b, s in family])
     return state

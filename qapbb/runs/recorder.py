@@ -8,6 +8,7 @@ from qapbb.errors import InputError
 from qapbb.formats.text import reason
 from qapbb.runs.checkpoint import snapshot
 from qapbb.runs.folder import RunFolder
+from qapbb.runs.warm_starts import save_warm_starts
 from qapbb.search.state import State
 
 DEFAULT_INTERVAL = 30.0  # seconds, stretched if writing would take over 1% of the time
@@ -66,13 +67,16 @@ class Recorder:
         assert self.folder is not None
         started = time.monotonic()
         try:
+            contents = snapshot(state, status)
             if self.exists:
-                self.folder.write(snapshot(state, status))
+                self.folder.write(contents)
             else:
-                self.folder.create(snapshot(state, status))
+                self.folder.create(contents)
                 self.exists = True
                 self._announce(self.folder.name)
             self._failing = False
+            if status != "running":
+                save_warm_starts(self.folder.path, state, contents)
         finally:
             self._schedule(time.monotonic() - started)
 

@@ -33,6 +33,8 @@ class Coordinator:
         """`started` is on the monotonic clock."""
         self.state, self.plan, self.limits, self.executor = state, plan, limits, executor
         self.memory, self.watchers, self.cache = memory, watchers, WarmCache()
+        for family in state.families():
+            self.cache.add(family[0].warm)
         self._clock_origin = started - state.seconds
         self._deadline = math.inf if limits.time_limit is None else started + limits.time_limit
         allowed_nodes = 2**62 if limits.node_limit is None else int(limits.node_limit)

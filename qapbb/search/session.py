@@ -75,7 +75,7 @@ class Session:
         try:
             recorder.adopt(folder)
             with single_blas_thread():
-                state = restore(folder.read(lambda _: None))
+                state = restore(folder.read(lambda _: None), folder.path)
                 return state.statement, self._search(state, *self._budget(state), recorder)
         finally:
             recorder.close()

@@ -76,11 +76,16 @@ def test_the_question_is_stored_with_the_run(tmp_path):
     assert resumed.assignment["a"] == 3
 
 
-def test_lost_warm_starts_are_rebuilt_once_for_a_family(tmp_path):
+@pytest.mark.parametrize("fate", ["kept", "cut"])
+def test_warm_starts_are_kept_or_rebuilt_once_for_a_family(tmp_path, fate):
     instance = layout(16)
     whole = qapbb.solve(instance, "DNN", workers=1)
     qapbb.solve(instance, "DNN", workers=1, node_limit=1, run_dir=tmp_path)
+    if fate == "cut":
+        damage(tmp_path / "warm-starts", "cut")
     resumed = qapbb.resume(tmp_path, workers=1)
+    assert (resumed.nodes == whole.nodes) or fate == "cut"
+    assert not (tmp_path / "warm-starts").exists()
     assert resumed.objective == whole.objective
     assert abs(resumed.bounds["DNN"]["calls"] - whole.bounds["DNN"]["calls"]) <= 6
 
