@@ -52,6 +52,7 @@ class Request:
     settings: Any = None  # particular to the bound
     report: Callable[[int, float], None] | None = None  # hears iterations and a valid bound
     rival: float = -math.inf  # when converging: a bound that is already known
+    certify: Callable[..., "Bound"] | None = None  # for DNN: turns its multipliers into the bound
 
     @property
     def worthwhile(self) -> float:

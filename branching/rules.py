@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapbb.arrays import Floats, Mask
+from qapbb.model.centring import core
+from qapbb.model.problem import Subproblem
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,11 @@ class Evidence:
         if not 0 < gap < np.inf:
             return self.alive.astype(float)
         return np.where(self.alive, (self.threshold - self.forced) / gap, 0).clip(0, 1)
+
+
+def line_weights(sub: Subproblem) -> Floats:
+    flows, distances = ((core(matrix) ** 2).sum(1) + 1e-300 for matrix in (sub.a, sub.b))
+    return np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3
 
 
 # A rule scores the rows; lower is better. `children` marks one pair of each orbit in each row.

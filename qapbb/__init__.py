@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from qapbb.scipy_style import quadratic_assignment
     from qapbb.search.result import Progress, Result
     from qapbb.solving import resume, solve
+    from qapbb.verifier.verify import Verdict, verify
 
 # Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -38,6 +39,7 @@ _HOMES = {
     "Result": "search.result",
     "Solution": "formats.solutions",
     "TabuResult": "heuristic_only",
+    "Verdict": "verifier.verify",
     "lower_bound": "root_bound",
     "qapreduce": "model.reduce",
     "quadratic_assignment": "scipy_style",
@@ -47,6 +49,7 @@ _HOMES = {
     "resume": "solving",
     "solve": "solving",
     "tabu_search": "heuristic_only",
+    "verify": "verifier.verify",
     "write": "formats.instances",
     "write_solution": "formats.solutions",
 }
@@ -60,6 +63,7 @@ __all__ = [
     "Result",
     "Solution",
     "TabuResult",
+    "Verdict",
     "lower_bound",
     "qapreduce",
     "quadratic_assignment",
@@ -69,6 +73,7 @@ __all__ = [
     "resume",
     "solve",
     "tabu_search",
+    "verify",
     "write",
     "write_solution",
 ]

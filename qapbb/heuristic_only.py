@@ -14,7 +14,7 @@ from qapbb.machine import single_blas_thread
 from qapbb.model.assignment import best_assignment
 from qapbb.model.instance import Instance
 from qapbb.model.pairs import Pairs
-from qapbb.model.problem import Problem
+from qapbb.model.problem import presolve
 from qapbb.model.statement import make_statement
 from qapbb.search.incumbent import Incumbent
 from qapbb.search.options import check_number
@@ -62,7 +62,7 @@ def tabu_search(
     check_number(time_limit, "time_limit", 0, 1e9)
     check_number(seed, "seed", 0, whole=True, optional=False)
     statement = make_statement(instance, fixed, forbidden, maximize)
-    problem = Problem(instance, statement.maximize, statement.allowed)
+    problem = presolve(statement)
     tabu, incumbent = TabuSearch(problem, int(seed)), Incumbent(problem)
     if initial is None:
         costs = np.where(problem.allowed, tabu.rng.random(problem.allowed.shape), np.inf)

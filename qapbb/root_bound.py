@@ -17,6 +17,7 @@ from qapbb.bounds.linear.glb import glb
 from qapbb.bounds.registry import BoundSpec, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.errors import InputError
+from qapbb.formats.text import Source
 from qapbb.machine import single_blas_thread, usable_memory
 from qapbb.model.instance import Instance, check_instance
 from qapbb.model.problem import Problem, Subproblem
@@ -63,6 +64,7 @@ def lower_bound(
     time_limit: float | None = None,
     max_iterations: int | None = None,
     settings: RelaxationSettings | None = None,
+    certificate: Source | None = None,
     **options: Any,
 ) -> BoundResult:
     """A lower bound on the instance's optimum, valid in floating point.
@@ -73,6 +75,7 @@ def lower_bound(
         time_limit: Seconds, after which the best valid bound so far is returned.
         max_iterations: The same, in iterations.
         settings: For the thesis's relaxations.
+        certificate: With DNN and integer data, a file for a proof that `verify` can check.
         **options: Fields of `RelaxationSettings`, such as `level=1`. They override `settings`.
 
     Raises:
@@ -88,12 +91,15 @@ def lower_bound(
     if not isinstance(settings, RelaxationSettings | None):
         raise InputError(f"settings must be a RelaxationSettings, not {type(settings).__name__}")
     settings = dataclasses.replace(settings or RelaxationSettings(), **options)
-    return watched_bound(instance, bound, settings, time_limit, max_iterations, lambda *_: False)
+    return watched_bound(
+        instance, bound, settings, time_limit, max_iterations, lambda *_: False, certificate
+    )
 
 
 def watched_bound(
     instance: Instance, name: str, settings: RelaxationSettings, time_limit: float | None,
     max_iterations: int | None, watch: Callable[[int, float], bool],
+    certificate: Source | None = None,
 ) -> BoundResult:  # fmt: skip
     """`watch` hears the iterations and the value so far, a few times a second. True stops."""
     started, spec = time.monotonic(), find_bound(name)
@@ -101,18 +107,29 @@ def watched_bound(
     check_number(time_limit, "time_limit", 0)
     check_number(max_iterations, "max_iterations", 1, whole=True)
     spec.check_settings(settings)
+    if certificate is not None and spec.name != "DNN":
+        raise InputError(f"a certificate can hold a DNN bound, but not {spec.name}")
     with single_blas_thread():
         # Below level 1 the thesis's bounds depend on constants in the matrices, so those stay.
-        problem = Problem(instance, shift=not spec.from_thesis)
+        problem = Problem(instance, shift=not spec.from_thesis and certificate is None)
         check_memory(spec.name, problem.allowed, 0.8 * usable_memory(), settings.solver)
         sub, control = problem.root(), Control()
         control.deadline = math.inf if time_limit is None else started + time_limit
         result = glb(sub, Request(control)) if sub.size else Bound(0.0, sub.c, None, 0.0)
         if result.value == math.inf:
             raise InputError("the forbidden pairs leave no assignment")
+        request = Request(control, None, True, max_iterations and int(max_iterations), settings)
+        proof = None
+        if certificate is not None:
+            from qapbb.certificates.root import RootCertificate
+
+            proof = RootCertificate(certificate, problem)
+            sub, request = proof.subproblem, dataclasses.replace(request, certify=proof.certify)
         if sub.size > 1 and spec.name != "GLB":
-            request = Request(control, None, True, max_iterations and int(max_iterations), settings)
             result = _run(spec, problem, sub, request, result, watch)
+        if proof:
+            proof.write()
+            result.x = result.x if sub.size == problem.size else None
     return _result(spec, problem, result, time.monotonic() - started)
 
 

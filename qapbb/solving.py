@@ -39,10 +39,11 @@ def solve(
     run_dir: Source | None = None,
     checkpoint_every: float | None = None,
     memory_limit: float | str | None = None,
+    certificate: Source | None = None,
 ) -> Result:
     """Find a best assignment and prove that it is one.
 
-    It prints nothing, installs no signal handler, and writes files only under `run_dir`. It may be
+    It prints nothing, installs no signal handler, and writes files only where told to. It may be
     called from several threads at once.
 
     Args:
@@ -65,6 +66,7 @@ def solve(
         run_dir: A new folder for checkpoints, which `resume` can continue.
         checkpoint_every: Seconds between checkpoints. By default 30.
         memory_limit: For the whole process: bytes, or text such as "4GB".
+        certificate: A file for a proof that `verify` can check. It needs integer data.
 
     Raises:
         InputError: For a bad argument. The message names it.
@@ -79,7 +81,8 @@ def solve(
     session = Session(limits, client, _watchers(callback))
     statement = make_statement(instance, fixed, forbidden, maximize, cutoff)
     start = None if initial is None else statement.solution(initial, "initial")
-    return session.solve(statement, make_strategy(bound, heuristic, seed), start, run_dir)
+    strategy = make_strategy(bound, heuristic, seed, certificate is not None)
+    return session.solve(statement, strategy, start, run_dir, certificate)
 
 
 def resume(
@@ -93,17 +96,19 @@ def resume(
     callback: Callback | None = None,
     checkpoint_every: float | None = None,
     memory_limit: float | str | None = None,
+    certificate: Source | None = None,
 ) -> Result:
     """Continue the run in a folder, or return its result again if it has finished.
 
     The arguments are those of `solve`. Limits apply to this call alone; the counters add up. If the
-    newest checkpoint is damaged, the one before it is used, with a `RuntimeWarning`.
+    newest checkpoint is damaged, the one before it is used, with a `RuntimeWarning`. A run
+    that writes a certificate goes on with it; `certificate` says where it is if it has moved.
 
     Raises:
         InputError: If no checkpoint is intact, its format is newer, or the run is still going.
     """
     limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit)
-    return Session(limits, client, _watchers(callback)).resume(run_dir)[1]
+    return Session(limits, client, _watchers(callback)).resume(run_dir, certificate)[1]
 
 
 def _watchers(callback: Callback | None) -> list[Watcher]:

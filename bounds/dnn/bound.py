@@ -142,7 +142,9 @@ class _Solver:
 
         costs = np.empty((size, size))
         cap = 4 * float(np.abs(space.factors[:size]).max()) + 1
-        pair_costs(space, now.run.matrix, now.run.t, cap, ESTIMATE_PASSES, costs)
+        pair_costs(
+            space, now.run.matrix, now.run.t, cap, ESTIMATE_PASSES, np.zeros_like(now.run.t), costs
+        )
         constant = self.sub.constant - now.scale * cut_constant(space, now.cuts.mu)
         estimate = best_assignment(costs * now.scale + constant / size)
         if estimate.value > self.best_estimate:
@@ -163,8 +165,14 @@ class _Solver:
 
     def certify(self, current: bool = False) -> bool:
         """Raise `bound` by what the best or the current multipliers prove. True if it prunes."""
-        proved = certified_bound(
-            self.sub, self.now.multipliers() if current else self.best_multipliers
+        dual, certify = (
+            self.now.multipliers() if current else self.best_multipliers,
+            self.request.certify,
+        )
+        proved = (
+            certify(self.sub, dual, self.now.transposed)
+            if certify
+            else certified_bound(self.sub, dual)
         )
         self.work += 3 * self._step_work
         # It speaks only for the solutions without a dropped pair.

@@ -38,8 +38,27 @@ class Multipliers(NamedTuple):
 
 def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
     """The multipliers' bound, rebuilt from the data in float64 with an allowance for rounding."""
+    space, costs, duals, largest = _evaluate(sub, dual)
+    size, rank, mu = sub.size, dual.g.shape[1], dual.mu.astype(np.float64).clip(0)
+    # A permutation sums size^2 entries, each the result of rank + 8 operations, and size pair
+    # costs, each a sum of 4 size multipliers. A cut's terms add up to at most 30 mu.
+    error = EPSILON * size**2 * (rank + 16 * size + 16) * (largest + np.abs(duals).max())
+    error += EPSILON * (len(mu) + size**2 + 64) * 30 * mu.sum()
+    constant = -cut_constant(space, mu) * dual.scale
+    assignment = best_assignment(costs * dual.scale)
+    return from_assignment(sub, assignment, constant, float(error * dual.scale), 0.0)
+
+
+def inner_duals(sub: Subproblem, dual: Multipliers) -> tuple[Lifting, Floats]:
+    """The lifting in float64, and the duals of each pair's inner problem, by line."""
+    space, _, duals, _ = _evaluate(sub, dual)
+    return space, duals
+
+
+def _evaluate(sub: Subproblem, dual: Multipliers) -> tuple[Lifting, Floats, Floats, float]:
+    """The lifting, the pair costs, the inner duals, and a bound on the terms of Q."""
     space = lifting(sub.a, sub.b, sub.c, dual.allowed, dual.regions, dual.scale, np.float64)
-    size, order, rank = sub.size, len(space.linear), dual.g.shape[1]
+    size, order = sub.size, len(space.linear)
     g, t = np.ascontiguousarray(dual.g, np.float64), dual.t.astype(np.float64)
     mu = dual.mu.astype(np.float64).clip(0)
     space.coupling[:] = coupling_of(dual.cuts, mu, len(dual.regions), size)
@@ -51,16 +70,10 @@ def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
     )
     if not np.isfinite(largest + mu.sum()):
         raise FloatingPointError("the multipliers are not finite")
-    matrix, costs, cap = np.empty((order, order)), np.empty((size, size)), 4 * largest
-    slack_matrix(space, g, rank, t, matrix)
-    magnitude = pair_costs(space, matrix, t, cap, CERTIFICATE_PASSES, costs)
-    # A permutation sums size^2 entries, each the result of rank + 8 operations, and size pair
-    # costs, each a sum of 4 size multipliers. A cut's terms add up to at most 30 mu.
-    error = EPSILON * size**2 * (rank + 16 * size + 16) * (largest + magnitude)
-    error += EPSILON * (len(mu) + size**2 + 64) * 30 * mu.sum()
-    constant = -cut_constant(space, mu) * dual.scale
-    assignment = best_assignment(costs * dual.scale)
-    return from_assignment(sub, assignment, constant, float(error * dual.scale), 0.0)
+    matrix, costs, duals = np.empty((order, order)), np.empty((size, size)), np.zeros_like(t)
+    slack_matrix(space, g, g.shape[1], t, matrix)
+    pair_costs(space, matrix, t, 4 * largest, CERTIFICATE_PASSES, duals, costs)
+    return space, costs, duals, largest
 
 
 def cut_constant(space: Lifting, mu: Floats) -> float:
@@ -105,29 +118,26 @@ def slack_matrix(space: Lifting, g: Floats, rank: int, t: Floats, out: Floats) -
 
 @allocating_kernel
 def pair_costs(
-    space: Lifting, matrix: Floats, t: Floats, cap: float, passes: int, costs: Floats
-) -> float:
-    """Fill `costs` so that <costs, X> <= y'Ly. Returns the largest inner dual, for rounding.
+    space: Lifting, matrix: Floats, t: Floats, cap: float, passes: int, duals: Floats, costs: Floats
+) -> None:
+    """Fill `costs` so that <costs, X> <= y'Ly. `duals` start at zero.
 
     Each pair has an inner assignment problem on its row of Q. Dual ascent on all of them at once
     vectorises, and comes close to their optima at a tenth of the cost. `cap` stands for infinity.
     """
     size, order = len(costs), len(matrix)
-    duals = np.zeros((2 * size, order), matrix.dtype)
     runner_up = np.empty((2 * size, order), matrix.dtype)
     for number in range(passes):
         _reduce_lines(space, matrix, duals, runner_up, cap, number % 2 * size, number + 1 < passes)
-    totals, magnitude = np.zeros(order), 0.0
+    totals = np.zeros(order)
     for line in range(2 * size):
         for p in range(order):
             totals[p] += duals[line, p] - 2.0 * t[line, p]
-            magnitude = max(magnitude, abs(duals[line, p]))
     for i in range(size):
         for j in range(size):
             costs[i, j] = np.inf
     for p in range(space.pairs):
         costs[space.facility[p], space.location[p] - size] = totals[p] + matrix[p, p]
-    return magnitude
 
 
 @kernel

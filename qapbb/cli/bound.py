@@ -20,6 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--max-iterations", type=shared.at_least(1, True), metavar="N", help="or after N iterations"
     )
+    parser.add_argument(
+        "--certificate", metavar="FILE", help="with DNN: a proof for `qapbb verify`"
+    )
     shared.add_output(parser)
     add_settings(parser)
 
@@ -45,6 +48,7 @@ def read_settings(arguments: argparse.Namespace) -> RelaxationSettings:
 
 def run(arguments: argparse.Namespace) -> int:
     name, settings = find_bound(arguments.bound).name, read_settings(arguments)
+    shared.check_writable(arguments.certificate, *shared.instance_files(arguments))
     instance, started = shared.read_instance(arguments), time.monotonic()
 
     from qapbb.root_bound import watched_bound
@@ -59,7 +63,13 @@ def run(arguments: argparse.Namespace) -> int:
             return signals.requested
 
         result = watched_bound(
-            instance, name, settings, arguments.time_limit, arguments.max_iterations, watch
+            instance,
+            name,
+            settings,
+            arguments.time_limit,
+            arguments.max_iterations,
+            watch,
+            arguments.certificate,
         )
     if arguments.json:
         print(json.dumps(result.to_dict()))

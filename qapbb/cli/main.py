@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb import __version__
-from qapbb.cli import bench, bound, check, report, resume, solve, status
+from qapbb.cli import bench, bound, check, report, resume, solve, status, verify
 from qapbb.errors import InputError
 
 _COMMANDS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (solve, resume, status, report, bound, bench, check)
+    for module in (solve, resume, status, report, bound, bench, check, verify)
 }
 
 

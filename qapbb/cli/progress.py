@@ -15,20 +15,22 @@ _COMPILING = "Compiling kernels for this machine. This happens once and takes ab
 
 
 class ProgressLine:
-    def __init__(self, quiet: bool) -> None:
+    def __init__(self, quiet: bool, compiles: bool = True) -> None:
+        self._compiles = compiles
         self.quiet, self._bar, self._cleanup = quiet, None, ExitStack()
         self._started, self._last = time.monotonic(), -math.inf
 
     def __enter__(self) -> Self:
         if not self.quiet:
-            from numba.core import event
-
             if sys.stderr.isatty():
                 from tqdm import tqdm
 
                 bar: Any = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False)
                 self._bar = self._cleanup.enter_context(bar)
-            self._cleanup.enter_context(event.install_listener("numba:compile", self._listener()))
+            if self._compiles:
+                from numba.core.event import install_listener
+
+                self._cleanup.enter_context(install_listener("numba:compile", self._listener()))
         return self
 
     def __exit__(self, *_: object) -> None:

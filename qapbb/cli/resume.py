@@ -8,10 +8,15 @@ from qapbb.cli.searching import run_search
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="a run folder")
+    parser.add_argument(
+        "--certificate", metavar="FILE", help="the run's certificate, if it has moved"
+    )
     shared.add_output(parser, solution=True)
     shared.add_limits(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     shared.check_writable(arguments.output, *shared.folder_files(arguments.folder))
-    return run_search(arguments, lambda session: session.resume(arguments.folder))
+    return run_search(
+        arguments, lambda session: session.resume(arguments.folder, arguments.certificate)
+    )

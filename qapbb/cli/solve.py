@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=shared.at_least(0, True), default=0, metavar="N")
     parser.add_argument("--no-heuristic", action="store_true", help="no tabu search, no rounding")
     parser.add_argument("--run-dir", metavar="DIR", help="a new folder for checkpoints")
+    parser.add_argument("--certificate", metavar="FILE", help="write a proof for `qapbb verify`")
     shared.add_output(parser, solution=True)
     group = parser.add_argument_group("the question")
     group.add_argument("--maximize", action="store_true", help="seek the highest objective")
@@ -45,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parse_bounds(arguments.bound)
     shared.check_writable(arguments.output, *shared.instance_files(arguments))
+    shared.check_writable(
+        arguments.certificate, arguments.initial, *shared.instance_files(arguments)
+    )
     instance = shared.read_instance(arguments)
 
     from qapbb.model.statement import make_statement
@@ -54,12 +58,19 @@ def run(arguments: argparse.Namespace) -> int:
     forbidden = [_pair(text, instance, "--forbid") for text in arguments.forbid]
     cutoff = None if arguments.cutoff is None else _cutoff(arguments.cutoff)
     statement = make_statement(instance, fixed, forbidden, arguments.maximize, cutoff)
-    strategy = make_strategy(arguments.bound, not arguments.no_heuristic, arguments.seed)
+    strategy = make_strategy(
+        arguments.bound,
+        not arguments.no_heuristic,
+        arguments.seed,
+        arguments.certificate is not None,
+    )
     initial = _initial(arguments.initial, statement) if arguments.initial else None
 
     def search(session: "Session") -> tuple["Statement", "Result"]:
         session.name_folder = lambda: _unused_folder(shared.instance_files(arguments)[0])
-        return statement, session.solve(statement, strategy, initial, arguments.run_dir)
+        return statement, session.solve(
+            statement, strategy, initial, arguments.run_dir, arguments.certificate
+        )
 
     return run_search(arguments, search)
 

@@ -9,6 +9,7 @@ import numpy as np
 from qapbb.arrays import EPSILON, Floats, Ints, Mask, Matrix
 from qapbb.model.instance import Instance, allowed_pairs
 from qapbb.model.reduce import reduce_matrices
+from qapbb.model.statement import Statement
 from qapbb.model.step import objective_step
 
 Value = int | float
@@ -153,6 +154,11 @@ class Problem:
     def _lattice_ceiling(self, value: Fraction) -> int:
         origin = int(self._on_lattice)
         return origin + math.ceil((value - origin) / self.step) * self.step
+
+
+def presolve(statement: Statement, shift: bool = True) -> Problem:
+    """A certificate speaks of the matrices as they are, and so needs no `shift`."""
+    return Problem(statement.instance, statement.maximize, statement.allowed, shift)
 
 
 def _float_above(exact: Value | Fraction) -> float:

@@ -31,6 +31,7 @@ def snapshot(state: State, status: str) -> Contents:
         "offset": state.problem.offset,
         "level": state.level if math.isfinite(state.level) else None,
         "feasible": state.feasible,
+        "certificate": state.proof.mark() if state.proof else None,
         "ledger": vars(state.ledger),
         "history": state.history,
         "result": summary.to_dict(),
@@ -44,7 +45,7 @@ def snapshot(state: State, status: str) -> Contents:
 def restore(contents: Contents, folder: Path | None = None) -> State:
     """With the `folder`, also the warm starts that it holds."""
     header, strategy = contents.header, contents.header["strategy"]
-    strategy = Strategy(tuple(strategy["bounds"]), strategy["heuristic"], strategy["seed"])
+    strategy = Strategy(**strategy | {"bounds": tuple(strategy["bounds"])})
     state = State(stored_statement(contents), strategy)
     if header["incumbent"] is not None:
         state.incumbent.offer(np.array(header["incumbent"], np.int64))

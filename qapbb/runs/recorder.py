@@ -45,7 +45,7 @@ class Recorder:
         self._schedule(0.0)
 
     def watch(self, state: State) -> None:
-        if time.monotonic() >= self._due:
+        if time.monotonic() >= self._due and not state.is_finished():  # the last one is `save`'s
             self.save(state, "running")
 
     def save(self, state: State, status: str) -> None:

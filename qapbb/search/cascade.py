@@ -11,11 +11,11 @@ import numpy as np
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.interface import NUMERICAL_FAILURES, Bound, Request
 from qapbb.bounds.registry import BOUNDS
-from qapbb.branching.children import branch
-from qapbb.branching.rules import RULES, Evidence
-from qapbb.branching.symmetry import find_symmetry
+from qapbb.branching.children import Child, branch
+from qapbb.branching.rules import RULES, Evidence, line_weights
+from qapbb.branching.symmetry import Symmetry, find_symmetry
 from qapbb.heuristics.tabu import TabuSearch, nearest_permutation
-from qapbb.model.centring import core, core_norm
+from qapbb.model.centring import core_norm
 from qapbb.model.problem import Problem
 from qapbb.model.propagate import propagate
 from qapbb.search.incumbent import Incumbent
@@ -46,6 +46,11 @@ class Cascade:
         self.new_warm: dict[str, Any] = {}
         self.x: Floats | None = None
         self.fanout: Floats | None = None
+        # How the node ended, and its record if a certificate is being written.
+        self.symmetry: Symmetry | None = None
+        self.branches: list[Child] = []
+        self.kept: Mask | None = None
+        self.proof: list[bytes] = []
 
     def run(self, max_nodes: int) -> list[Node]:
         """The nodes that replace this one: none if it is closed."""
@@ -174,7 +179,7 @@ class Cascade:
         request = Request(self.incumbent, self.warm.get(name), False, self.plan.max_iterations)
         try:
             with np.errstate(all="ignore"):
-                result = spec.function(self.sub, request)
+                result = self._compute(name, request)
         except NUMERICAL_FAILURES:  # the node keeps its earlier bound
             result = Bound(-math.inf, self.forced, None, self._expected_work(name))
         # A call that stops once it prunes would have risen about as far as its estimate.
@@ -189,6 +194,9 @@ class Cascade:
         if math.isfinite(lift) and not self.incumbent.stopped:
             self.ledger.lifts[name] = [(float(lift), bool(closed))]
         return closed
+
+    def _compute(self, name: str, request: Request) -> Bound:
+        return BOUNDS[name].function(self.sub, request)
 
     def _learn(self, name: str, result: Bound) -> None:
         self.bound = max(self.bound, float(result.value))
@@ -270,11 +278,10 @@ class Cascade:
         if self._closed:
             return []
         # Pairs forbidden during this visit would hide symmetries that still hold.
-        symmetry = find_symmetry(self.problem, self.whole)
+        self.symmetry = find_symmetry(self.problem, self.whole)
         rule = "least_room" if self.x is None or self.fanout is not None else "most_decided"
-        flows, distances = ((core(m) ** 2).sum(1) + 1e-300 for m in (self.sub.a, self.sub.b))
-        weight = np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3
-        children = branch(replace(self._evidence(), weight=weight), symmetry, RULES[rule])
+        evidence = replace(self._evidence(), weight=line_weights(self.sub))
+        self.branches = children = branch(evidence, self.symmetry, RULES[rule])
         total, warm = sum(child.weight for child in children), self._warm_slot()
         masks = {id(child.allowed): child.allowed for child in children}
         packed = {key: self._pack(mask) for key, mask in masks.items()}
@@ -287,8 +294,10 @@ class Cascade:
         """The node itself, with what it has gained, and with all its symmetries intact."""
         self.ledger.nodes -= 1
         self.ledger.tally(self.depth, "nodes", -1)
-        kept = find_symmetry(self.problem, self.whole).strongest(self.forced)
-        allowed = self._pack((kept <= self.incumbent.threshold) & (kept < math.inf))
+        self.symmetry = find_symmetry(self.problem, self.whole)
+        forced = self.symmetry.strongest(self.forced)
+        self.kept = (forced <= self.incumbent.threshold) & (forced < math.inf)
+        allowed = self._pack(self.kept)
         return self._child([], [], allowed, self.bound, 1.0, self._warm_slot())
 
     def _warm_slot(self) -> WarmSlot | None:

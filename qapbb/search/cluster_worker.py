@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from qapbb import __version__
 from qapbb.arrays import Ints
 from qapbb.machine import single_blas_thread, usable_memory
-from qapbb.model.problem import Problem
+from qapbb.model.problem import Problem, presolve
 from qapbb.model.statement import Statement
 from qapbb.search.incumbent import Incumbent
 from qapbb.search.node import Node, WarmSlot
@@ -95,4 +95,4 @@ def forget(run: str) -> None:
 @functools.lru_cache(maxsize=2)
 def _context(pickled: bytes) -> tuple[Statement, Problem, Plan]:
     statement, plan = pickle.loads(pickled)
-    return statement, Problem(statement.instance, statement.maximize, statement.allowed), plan
+    return statement, presolve(statement, shift=not plan.certified), plan

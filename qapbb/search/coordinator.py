@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Sequence
 
+from qapbb.errors import InputError
 from qapbb.heuristics.tabu import iteration_work
 from qapbb.search.executor import Executor
 from qapbb.search.ledger import Totals
@@ -121,6 +122,12 @@ class Coordinator:
             return
         if ended := self.executor.collect(timeout):
             self.consistent = False
+            try:
+                if self.state.proof and ended[1]:
+                    self.state.proof.append(ended[1].proof)
+            except InputError:  # nothing has changed, and the task's nodes still count as open
+                self.consistent = True
+                raise
             self._absorb(*ended)
             self.consistent = True
 

@@ -10,6 +10,7 @@ from typing import Any
 from qapbb.bounds.registry import parse_bounds
 from qapbb.errors import InputError
 
+PROVABLE = ("GLB", "DNN")
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
@@ -20,11 +21,17 @@ class Strategy:
     bounds: tuple[str, ...] = ()  # those that the user named; none for "auto"
     heuristic: bool = True
     seed: int = 0
+    certified: bool = False  # whether a certificate is being written
 
 
-def make_strategy(bound: str | Iterable[str], heuristic: bool, seed: int) -> Strategy:
+def make_strategy(
+    bound: str | Iterable[str], heuristic: bool, seed: int, certified: bool = False
+) -> Strategy:
     check_number(seed, "seed", 0, whole=True, optional=False)
-    return Strategy(parse_bounds(bound), bool(heuristic), int(seed))
+    named = parse_bounds(bound)
+    if certified and (others := [name for name in named if name not in PROVABLE]):
+        raise InputError(f"a certificate can hold DNN and GLB bounds, but not {others[0]}")
+    return Strategy(named, bool(heuristic), int(seed), certified)
 
 
 @dataclass(frozen=True)

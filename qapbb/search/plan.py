@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from qapbb.arrays import Mask
 from qapbb.bounds.registry import BOUNDS
 from qapbb.errors import InputError
-from qapbb.search.options import Strategy
+from qapbb.search.options import PROVABLE, Strategy
 from qapbb.wording import size_text
 
 _ENGINES = ("GLB", "RLT1", "QPB")
@@ -22,6 +22,7 @@ class Plan:
     seed: int = 0
     call_memory: float = 2e9  # bytes for one call of a bound
     max_iterations: int | None = None  # for each call of an iterative bound
+    certified: bool = False  # whether every prune must be one that the verifier can check
 
     def affords(self, name: str, size: int, pairs: int) -> bool:
         if name == "DNN" and name not in self.named and pairs > _AUTO_DNN_PAIRS:
@@ -52,5 +53,10 @@ def make_plan(strategy: Strategy, call_memory: float) -> Plan:
     bounds = tuple(
         name for name in order[: strongest + 1] if name in wanted or BOUNDS[name].role == "cheap"
     )
+    if strategy.certified:
+        provable = tuple(name for name in bounds if name in PROVABLE)
+        return Plan(
+            provable, (), (), strategy.heuristic, strategy.seed, call_memory, certified=True
+        )
     engines = tuple(name for name in _ENGINES if name in bounds)
     return Plan(bounds, strategy.bounds, engines, strategy.heuristic, strategy.seed, call_memory)

@@ -15,6 +15,18 @@ from qapbb.search.plan import Plan
 LEAST_SIBLINGS = 3
 
 
+class _Unpruned(Control):
+    """Stops with the run, but has no threshold: the children need all their pairs in the result."""
+
+    def __init__(self, control: Control) -> None:
+        super().__init__()
+        self._control = control
+
+    @property
+    def seconds_left(self) -> float:
+        return self._control.seconds_left
+
+
 def rewarmed(
     siblings: list[Node], problem: Problem, plan: Plan, control: Control, ledger: Ledger
 ) -> list[Node]:
@@ -27,7 +39,9 @@ def rewarmed(
             started = time.perf_counter()
             try:
                 with np.errstate(all="ignore"):
-                    result = BOUNDS[name].function(parent, Request(control, max_iterations=80))
+                    result = BOUNDS[name].function(
+                        parent, Request(_Unpruned(control), max_iterations=80)
+                    )
             except NUMERICAL_FAILURES:
                 continue
             ledger.count(name, Totals(1, 0, time.perf_counter() - started, result.work))

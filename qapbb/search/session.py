@@ -4,10 +4,12 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
 
 from qapbb.arrays import Ints
+from qapbb.certificates.log import ProofLog
 from qapbb.errors import InputError
 from qapbb.formats.text import Source, reason
 from qapbb.machine import single_blas_thread, usable_cores
@@ -28,6 +30,13 @@ def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
+def _conclude(proof: ProofLog, state: State) -> None:
+    from qapbb.search.proving import exact_form
+
+    bound = int(state.bound(thorough=True)) if state.feasible else None
+    proof.conclude(exact_form(state.problem), bound, state.incumbent.best[1])
+
+
 @dataclass
 class Session:
     limits: Limits
@@ -41,30 +50,39 @@ class Session:
 
     def solve(
         self, statement: Statement, strategy: Strategy, initial: Ints | None = None,
-        run_dir: Source | None = None,
+        run_dir: Source | None = None, certificate: Source | None = None,
     ) -> Result:  # fmt: skip
         folder = None if run_dir is None else RunFolder(run_dir)
         if folder:
             folder.check_unused()
         name_folder = None if folder else self.name_folder
         recorder = Recorder(self.limits.checkpoint_every, self.warn, name_folder, self.announce)
-        try:
-            with single_blas_thread():
-                state = State(statement, strategy)
-                plan, memory = self._budget(state)
-                if initial is not None:
-                    state.incumbent.offer(initial)
-                state.plant_root()
-                if folder:
-                    recorder.start(folder, state)
-                return self._search(state, plan, memory, recorder)
-        finally:
-            recorder.close()
+        with closing(recorder), single_blas_thread(), ExitStack() as files:
+            state = State(statement, strategy)
+            plan, memory = self._budget(state)
+            if initial is not None:
+                state.incumbent.offer(initial)
+            state.plant_root()
+            if certificate is not None:
+                from qapbb.search.proving import exact_form, root_record
 
-    def resume(self, run_dir: Source) -> tuple[Statement, Result]:
+                state.proof = ProofLog.create(certificate, statement, exact_form(state.problem))
+                files.callback(state.proof.close)
+                state.proof.append(root_record(state.problem))
+            if folder:
+                recorder.start(folder, state)
+            return self._search(state, plan, memory, recorder)
+
+    def resume(
+        self, run_dir: Source, certificate: Source | None = None
+    ) -> tuple[Statement, Result]:
         folder, recorder = RunFolder(run_dir), Recorder(self.limits.checkpoint_every, self.warn)
         # A first look without the lock, so that a refusal or a finished run changes no file.
         contents = folder.read(self.warn)
+        if certificate is not None and not contents.header.get("certificate"):
+            raise InputError(
+                f"{folder.name} was started without a certificate, so it cannot give one"
+            )
         if contents.header["result"]["status"] in ("optimal", "cutoff", "infeasible"):
             state = restore(contents)
             return state.statement, state.result("interrupted")
@@ -72,13 +90,13 @@ class Session:
             folder.lock()
         except OSError as error:
             raise InputError(f"cannot write {folder.name}: {reason(error)}") from None
-        try:
-            recorder.adopt(folder)
-            with single_blas_thread():
-                state = restore(folder.read(lambda _: None), folder.path)
-                return state.statement, self._search(state, *self._budget(state), recorder)
-        finally:
-            recorder.close()
+        recorder.adopt(folder)
+        with closing(recorder), single_blas_thread(), ExitStack() as files:
+            contents = folder.read(lambda _: None)
+            state = restore(contents, folder.path)
+            if mark := contents.header.get("certificate"):
+                state.proof = files.enter_context(closing(ProofLog.reopen(mark, certificate)))
+            return state.statement, self._search(state, *self._budget(state), recorder)
 
     def search(self, state: State, plan: Plan) -> Result:
         """Run a prepared state by a plan of the caller's own, with no folder."""
@@ -112,10 +130,14 @@ class Session:
         status = "interrupted"
         try:
             result = coordinator.run()
+            if state.proof:  # before the checkpoint, after which a finished run writes no more
+                _conclude(state.proof, state)
             status = result.status
             return result
         finally:
             # An exception in the middle of moving nodes may have lost some: never store that.
-            if coordinator.consistent:
+            # Nor a finished run whose certificate lacks its claim, which resuming would not add.
+            unclaimed = state.proof and status == "interrupted" and state.is_finished()
+            if coordinator.consistent and not unclaimed:
                 recorder.save(state, status)
             self.saved_in = recorder.folder.name if recorder.folder and recorder.exists else None

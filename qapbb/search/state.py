@@ -10,7 +10,8 @@ import numpy as np
 from qapbb.bounds.interface import Request
 from qapbb.bounds.linear.glb import glb
 from qapbb.bounds.registry import BOUNDS
-from qapbb.model.problem import Problem, Value
+from qapbb.certificates.log import ProofLog
+from qapbb.model.problem import Value, presolve
 from qapbb.model.statement import Statement
 from qapbb.search.incumbent import Incumbent
 from qapbb.search.ledger import Ledger
@@ -26,7 +27,8 @@ _HISTORY_POINTS = 4000
 class State:
     def __init__(self, statement: Statement, strategy: Strategy) -> None:
         self.statement, self.strategy = statement, strategy
-        self.problem = Problem(statement.instance, statement.maximize, statement.allowed)
+        self.problem = presolve(statement, shift=not strategy.certified)
+        self.proof: ProofLog | None = None
         self.incumbent = Incumbent.for_statement(self.problem, statement)
         self.tree, self.ledger = Tree(), Ledger()
         # Seconds, bound, objective and share explored, whenever one of them has moved.

@@ -19,6 +19,7 @@ HEURISTIC = "TABU"  # its name in the ledger
 class Outcome:
     families: list[list[Node]] = field(default_factory=list)  # the siblings still open
     ledger: Ledger = field(default_factory=Ledger)
+    proof: list[bytes] = field(default_factory=list)  # the visited nodes' records, in order
 
 
 @dataclass(eq=False)
@@ -34,16 +35,18 @@ class NodeTask:
         families, ledger, slot = [self.nodes.copy()], Ledger(), self.nodes[0].warm
         if slot is not None and slot.lost and len(self.nodes) >= LEAST_SIBLINGS:
             families = [rewarmed(self.nodes, problem, plan, incumbent, ledger)]
+        kind, proof = _cascade(plan), []
         while families:
             node = families[-1].pop(0)
             if not families[-1]:
                 families.pop()
             if node.bound > incumbent.threshold:
                 continue
-            visit = Cascade(problem, plan, incumbent, self.known.merged(ledger), node)
+            visit = kind(problem, plan, incumbent, self.known.merged(ledger), node)
             if children := visit.run(self.max_nodes - ledger.nodes):
                 families.append(children)
             ledger = ledger.merged(visit.ledger)
+            proof += visit.proof
             if (
                 not self.known.nodes
                 or ledger.work >= self.work
@@ -51,7 +54,15 @@ class NodeTask:
                 or incumbent.stopped
             ):
                 break
-        return Outcome(families, ledger)
+        return Outcome(families, ledger, proof)
+
+
+def _cascade(plan: Plan) -> type[Cascade]:
+    if not plan.certified:
+        return Cascade
+    from qapbb.search.proving import ProvingCascade
+
+    return ProvingCascade
 
 
 @dataclass(eq=False)

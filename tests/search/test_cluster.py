@@ -54,6 +54,12 @@ def test_a_run_moves_between_threads_and_cluster(client, best, cli, dat):
     assert qapbb.resume("run").objective == best
 
 
+def test_a_certificate_from_the_cluster(client, best, tmp_path):
+    qapbb.solve(INSTANCE, client=client, certificate=tmp_path / "proof")
+    verdict = qapbb.verify(INSTANCE, tmp_path / "proof")
+    assert (verdict.optimal, verdict.objective) == (True, best)
+
+
 def test_a_killed_workers_nodes_are_done_again(client, best):
     victims = list(client.run(os.getpid).values())[:1]
 

@@ -1,0 +1,1 @@
+"""Writes certificates. `qapbb.verifier` checks them."""

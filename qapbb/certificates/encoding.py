@@ -1,0 +1,42 @@
+"""Turns a record's fields, with their arrays, into the bytes that the verifier reads."""
+
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+
+from qapbb.verifier.records import Record
+
+Fields = dict[str, Any]
+
+
+def frame(fields: Fields) -> bytes:
+    described, data = _describe(fields)
+    packed = zlib.compress(json.dumps(described).encode() + b"\n" + data, 1)
+    return len(packed).to_bytes(4, "little") + packed
+
+
+def as_record(fields: Fields) -> Record:
+    """The fields as the verifier will see them."""
+    described, data = _describe(fields)
+    return Record(described, memoryview(data))
+
+
+def _describe(fields: Fields) -> tuple[Fields, bytearray]:
+    data = bytearray()
+
+    def place(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: place(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [place(item) for item in value]
+        if not isinstance(value, np.ndarray):
+            return value
+        largest = max(int(value.max(initial=0)), -1 - int(value.min(initial=0)))
+        width = next(width for width in (1, 2, 4, 8) if largest < 2 ** (8 * width - 1))
+        where = {"shape": list(value.shape), "bytes": width, "start": len(data)}
+        data.extend(value.astype(f"<i{width}").tobytes())
+        return where
+
+    return place(fields), data

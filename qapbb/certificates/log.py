@@ -1,0 +1,101 @@
+"""The certificate file while it grows. A checkpoint notes how much of it belongs to its nodes."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from qapbb.arrays import Ints
+from qapbb.certificates.encoding import frame
+from qapbb.errors import InputError
+from qapbb.formats.text import Source, reason
+from qapbb.model.statement import Statement
+from qapbb.verifier.exact import Exact
+from qapbb.verifier.records import MAGIC
+
+_CHUNK = 2**20
+
+
+class ProofLog:
+    def __init__(self, path: Source, mode: str) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"certificate must be a path, not {path!r}")
+        self._path, self._length, self._digest = Path(path).absolute(), 0, hashlib.sha256()
+        with self._errors():
+            self._file = open(self._path, mode, buffering=0)  # noqa: SIM115  (see close)
+
+    @classmethod
+    def create(cls, path: Source, statement: Statement, exact: Exact) -> Self:
+        log = cls(path, "wb")
+        fields = {
+            "instance": exact.digest,
+            "maximize": statement.maximize,
+            "allowed": statement.allowed,
+        }
+        log.append([MAGIC, frame({"kind": "statement", **fields})])
+        return log
+
+    @classmethod
+    def reopen(cls, mark: dict[str, Any], path: Source | None) -> Self:
+        """Go on from a checkpoint's mark. What was written after it will be overwritten."""
+        path = mark["path"] if path is None else path
+        advice = "if it has moved, name it with --certificate"
+        if not os.path.isfile(path):
+            raise InputError(f"this run writes the certificate {path}, which is gone; {advice}")
+        log = cls(path, "r+b")
+        with log._errors():
+            while chunk := log._file.read(min(_CHUNK, mark["length"] - log._length)):
+                log._digest.update(chunk)
+                log._length += len(chunk)
+        if log._digest.hexdigest() != mark["sha256"]:
+            log.close()
+            raise InputError(f"{path} is not this run's certificate, or is damaged; {advice}")
+        return log
+
+    def append(self, frames: Iterable[bytes]) -> None:
+        """All of them or, after an error, none."""
+        if data := b"".join(frames):
+            self._write(data)
+            self._length += len(data)
+            self._digest.update(data)
+
+    def mark(self) -> dict[str, Any]:
+        """Make what is written so far durable, and say how to recognise it."""
+        os.fsync(self._file.fileno())
+        return {"path": str(self._path), "length": self._length, "sha256": self._digest.hexdigest()}
+
+    def conclude(self, exact: Exact, bound: int | None, solution: Ints | None) -> None:
+        """Write the claim, on the minimising scale; a `bound` of None means infeasible."""
+        cost = None if solution is None else exact.cost(solution)
+        bound = None if bound is None else max(min(bound, exact.reach), -exact.reach)
+        claim = {
+            "bound": bound,
+            "solution": solution,
+            "cost": cost,
+            "optimal": cost == bound is not None,
+        }
+        data, digest = frame({"kind": "claim", **claim}) + bytes(4), self._digest.copy()
+        digest.update(data)
+        self._write(data + digest.digest())
+        with self._errors():
+            self._file.truncate()
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, data: bytes) -> None:
+        with self._errors():
+            self._file.seek(self._length)
+            rest = memoryview(data)
+            while rest:
+                rest = rest[self._file.write(rest) :]
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot write {self._path}: {reason(error)}") from None

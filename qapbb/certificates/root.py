@@ -1,0 +1,50 @@
+"""A certificate for DNN's bound on a whole instance."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qapbb.bounds.dnn.dual import Multipliers, certified_bound
+from qapbb.bounds.interface import Bound
+from qapbb.certificates.log import ProofLog
+from qapbb.certificates.prover import Prover
+from qapbb.certificates.rounding import ROOT_BITS
+from qapbb.formats.text import Source
+from qapbb.model.problem import Problem, Subproblem
+from qapbb.model.statement import make_statement
+from qapbb.verifier.exact import Exact, propagate
+
+
+class RootCertificate:
+    """Listens to the iteration for its best multipliers, and writes them down at the end."""
+
+    def __init__(self, path: Source, problem: Problem) -> None:
+        self._exact, root = Exact(problem.instance, False), propagate(problem.allowed)
+        assert root is not None
+        # The verifier fixes the pairs that have no alternative, so the iteration must too.
+        self._root, placement = root, np.where(root.sum(1) == 1, root.argmax(1), -1)
+        self.subproblem = problem.subproblem(placement, root)
+        self._log = ProofLog.create(path, make_statement(problem.instance), self._exact)
+        self._best: tuple[float, Any] = -math.inf, None
+
+    def certify(self, sub: Subproblem, dual: Multipliers, transposed: bool) -> Bound:
+        bound = certified_bound(sub, dual)
+        if bound.value > self._best[0]:
+            self._best = bound.value, (sub, dual, transposed)
+        return bound
+
+    def write(self) -> None:
+        try:
+            if self._root.sum() == len(self._root):
+                return self._log.conclude(
+                    self._exact, self._exact.cost(self._root.nonzero()[1]), None
+                )
+            prover = Prover(self._exact, self._root)
+            bound = prover.cheap_bound(prover.entered).value
+            if self._best[1] is not None:
+                bound = max(bound, prover.dnn_bound(*self._best[1], bits=ROOT_BITS).value)  # type: ignore[misc]
+            self._log.append([prover.record(math.inf, None, prover.entered, [], stays_open=True)])
+            self._log.conclude(self._exact, int(bound), None)
+        finally:
+            self._log.close()

@@ -1,0 +1,65 @@
+"""The visit to a node when a certificate is being written."""
+
+import dataclasses
+import math
+import weakref
+
+from qapbb.bounds.interface import Bound, Request
+from qapbb.bounds.registry import BOUNDS
+from qapbb.certificates.prover import Prover
+from qapbb.model.problem import Problem
+from qapbb.search.cascade import Cascade
+from qapbb.search.node import Node
+from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.steps import ENUMERATION_SIZE
+
+_exact: weakref.WeakKeyDictionary[Problem, Exact] = weakref.WeakKeyDictionary()
+
+
+def exact_form(problem: Problem) -> Exact:
+    if problem not in _exact:
+        _exact[problem] = Exact(problem.instance, problem.sign < 0)
+    return _exact[problem]
+
+
+def root_record(problem: Problem) -> list[bytes]:
+    """Proves the GLB that a run starts with, or that no assignment exists."""
+    root = propagate(problem.allowed)
+    if root is None or root.sum() == problem.size:
+        return []
+    prover = Prover(exact_form(problem), root)
+    if prover.cheap_bound(prover.entered).value == math.inf:
+        return [prover.record(math.inf, None, None, [])]
+    return [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
+
+
+class ProvingCascade(Cascade):
+    """Closes nodes only for reasons that the verifier knows, and leaves its record in `proof`."""
+
+    prover: Prover | None = None
+
+    def run(self, max_nodes: int) -> list[Node]:
+        nodes = super().run(max_nodes)
+        # A node that propagation settles needs no record: the verifier propagates too.
+        if self.prover is not None:
+            threshold = self.problem.round_up(self.incumbent.best[0])
+            children = [(child.row, child.column) for child in reversed(self.branches)]
+            rest = self.branches[-1].allowed if self.branches else self.kept
+            stays_open = self.kept is not None
+            self.proof.append(
+                self.prover.record(threshold, self.symmetry, rest, children, stays_open)
+            )
+        return nodes
+
+    def _compute(self, name: str, request: Request) -> Bound:
+        if self.prover is None:
+            self.prover = Prover(exact_form(self.problem), self.allowed, self.node.bound)
+        if name == "DNN":
+            request = dataclasses.replace(request, certify=self.prover.dnn_bound)
+            return BOUNDS[name].function(self.sub, request)
+        bound = self.prover.cheap_bound(self.sub.allowed)
+        if bound.permutation is not None and (
+            self.plan.heuristic or self.sub.size <= ENUMERATION_SIZE
+        ):
+            self._offer(bound.permutation)
+        return bound

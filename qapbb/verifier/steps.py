@@ -1,0 +1,152 @@
+"""The bounds that a certificate may use.
+
+Each gives, for every pair, a lower bound on the permutations of allowed pairs that use it.
+Arithmetic is in int64, and in float64 only on whole numbers below 2^53, where it is exact. Before
+either, the largest possible sum is worked out in Python's unbounded integers.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from qapbb.arrays import Ints, Mask
+from qapbb.verifier.exact import Reduced, magnitude
+from qapbb.verifier.records import LARGEST, Record, RejectedError, require
+
+ENUMERATION_SIZE = 6
+NEVER = LARGEST  # the bound of a pair that no permutation uses
+_ROOM = 2**58
+
+
+class Linear(NamedTuple):
+    """`unit` times a permutation's cost is at least `constant` plus the `costs` of its pairs."""
+
+    costs: Ints
+    constant: int
+    unit: int
+
+
+def pair_bounds(step: Record, node: Reduced, allowed: Mask) -> Ints:
+    if step.equals("kind", "enumeration"):
+        return enumeration(node, allowed)
+    if step.equals("kind", "shortage"):  # Hall's condition fails: too few locations for some rows
+        rows = step.mask("rows", len(allowed))
+        require(allowed[rows].any(0).sum() < rows.sum(), "these facilities have enough locations")
+        return np.full(allowed.shape, NEVER)
+    return assignment_bounds(step, linearise(step, node, allowed), allowed)
+
+
+def linearise(step: Record, node: Reduced, allowed: Mask) -> Linear:
+    if step.equals("kind", "glb"):
+        return _gilmore_lawler(node)
+    if not step.equals("kind", "dnn"):
+        raise RejectedError("the kind of a step is unknown")
+    if step.equals("transposed", True):
+        costs, constant, unit = _lifted(step, node.transposed(), allowed.T)
+        return Linear(costs.T, constant, unit)
+    return _lifted(step, node, allowed)
+
+
+def enumeration(node: Reduced, allowed: Mask) -> Ints:
+    size, rows = len(allowed), np.arange(len(allowed))
+    require(size <= ENUMERATION_SIZE, "the node is too large to enumerate")
+    p = np.array(list(itertools.permutations(range(size))))
+    p = p[allowed[rows, p].all(1)]
+    twice = (node.a * node.b[p[:, :, None], p[:, None, :]]).sum((1, 2)) + node.c[rows, p].sum(1)
+    bounds = np.full(allowed.shape, NEVER)
+    np.minimum.at(
+        bounds, (np.broadcast_to(rows, p.shape), p), (twice[:, None] + node.constant) // 2
+    )
+    return bounds
+
+
+def assignment_bounds(step: Record, linear: Linear, allowed: Mask) -> Ints:
+    """Any prices v give feasible duals, and any matching shows what forcing a pair displaces."""
+    size = len(allowed)
+    v, matching = (
+        step.array("v", size, least=-_ROOM, most=_ROOM),
+        step.permutation("matching", size),
+    )
+    reduced = np.where(allowed, linear.costs - v, LARGEST)
+    u = reduced.min(1)
+    moves = np.minimum(reduced - u[:, None], _ROOM)[:, matching]  # row i takes the column of row k
+    chains = np.where(np.eye(size, dtype=bool), 0, moves)
+    for k in range(size):
+        chains = np.minimum(chains, chains[:, k, None] + chains[k])
+    whole, part = divmod(linear.constant + sum(u.tolist()) + sum(v.tolist()), linear.unit)
+    require(whole >= -_ROOM, "the bound is too low to mean anything")
+    bounds = np.empty((size, size), np.int64)
+    bounds[:, matching] = min(whole, _ROOM) - (-(part + moves + chains.T) // linear.unit)
+    return bounds
+
+
+def _gilmore_lawler(node: Reduced) -> Linear:
+    """Whatever the others do, a pair's flows cost least against its distances in opposite order."""
+    size = len(node.a)
+    apart = ~np.eye(size, dtype=bool)
+    flows, distances = (np.sort(m[apart].reshape(size, size - 1)) for m in (node.a, node.b))
+    return Linear(node.c + flows @ distances[:, ::-1].T, node.constant, 2)
+
+
+def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
+    """The doubly nonnegative bound. Pairs are p = (i, j) and q = (k, l), numbered row by row."""
+    size, (i, j) = len(allowed), allowed.nonzero()
+    count, weight, t_unit = (
+        len(i),
+        step.integer("weight", 1, 2**50),
+        step.integer("t_unit", 1, 2**50),
+    )
+    g = step.array("g", count, range(count + 17))
+    t, u = step.array("t", 2 * size, count), step.array("u", size, count)
+    sides = 2 * step.mask("regions", range(65), size) - 1
+    coupling, mu_total = _cuts(step, len(sides), size)
+    gram_most = g.shape[1] * magnitude(g) ** 2
+    entry_most = 2 * weight * magnitude(node.a) * magnitude(node.b) + gram_most + 2 * mu_total
+    entry_most += t_unit * (2 * magnitude(t) + magnitude(u))
+    total_most = (4 * size + 2) * entry_most + 2 * weight * magnitude(node.c)
+    require(
+        gram_most < 2**53 and total_most < _ROOM, "the multipliers are large enough to overflow"
+    )
+
+    t, u, factor, pairs = t * t_unit, u * t_unit, g.astype(np.float64), np.arange(count)
+    cut_terms = (
+        (coupling[:, :, i] * sides[:, None, j]).reshape(len(sides), size * count).astype(np.float64)
+    )
+    outward, inward = weight * node.a[:, i], weight * node.a.T[:, i]
+    # What p pays by itself: the diagonal of Q, what T adds in all, and its row duals.
+    costs = 2 * weight * node.c[i, j] - (g * g).sum(1) + t[i, pairs] + t[size + j, pairs] - t.sum(0)
+    costs += u.sum(0) - u[i, pairs]
+    for location in range(size):
+        q = (j == location).nonzero()[0]
+        k, t_of_q = i[q], t[:, q].T
+        # Rows are the pairs q at this location, columns all pairs p: Q[p, q] - U[k, p].
+        block = outward[k] * node.b[location, j] + inward[k] * node.b[j, location] - u[k]
+        block += t_of_q[:, i] + t_of_q[:, size + j] - (factor[q] @ factor.T).astype(np.int64)
+        block -= (
+            (sides[:, location].astype(np.float64) @ cut_terms)
+            .reshape(size, count)[k]
+            .astype(np.int64)
+        )
+        block[k[:, None] == i] = entry_most  # q cannot come with p
+        costs += np.where(j == location, 0, block.min(0, initial=entry_most))
+    spread = np.zeros((size, size), np.int64)
+    spread[i, j] = costs
+    return Linear(spread, 2 * weight * node.constant - 2 * mu_total, 4 * weight)
+
+
+def _cuts(step: Record, regions: int, size: int) -> tuple[Ints, int]:
+    """Lambda for each region, and the sum of the multipliers."""
+    members = step.array("cuts", range(2**22), 5, least=0, most=max(regions, size, 4))
+    mu = step.array("mu", len(members), least=0, most=2**50)
+    region, i, k, h, pattern = members.T
+    valid = (region < regions) & (size > i) & (i > k) & (k > h) & (pattern < 4)
+    require(valid.all(), "a cut is not a triangle")
+    total = sum(mu.tolist())
+    require(total < 2**52, "the multipliers are large enough to overflow")
+    # Each row holds the products t_i t_k, t_i t_h and t_k t_h of three signs.
+    signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])[pattern].T
+    coupling = np.zeros((regions, size, size), np.int64)
+    for first, second, sign in zip((i, i, k), (k, h, h), signs):
+        np.add.at(coupling, (region, first, second), sign * mu)
+    return coupling + coupling.transpose(0, 2, 1), total

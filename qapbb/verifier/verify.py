@@ -1,0 +1,135 @@
+"""`qapbb.verify`: from the statement, through every node, to the claim."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qapbb.arrays import Mask
+from qapbb.errors import InputError
+from qapbb.model.instance import Instance, allowed_pairs, check_instance
+from qapbb.verifier.exact import Exact
+from qapbb.verifier.records import Record, RejectedError, read_records, require
+from qapbb.verifier.tree import Tree
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """What a certificate proves.
+
+    Attributes:
+        valid: Whether it proves its claim. If not, `reason` names the first step that fails.
+        optimal: Whether that claim is that its solution is optimal.
+        objective: The cost of its solution, if it has one.
+        lower_bound: No solution is lower. None when maximising or infeasible.
+        upper_bound: No solution is higher. None unless maximising.
+        infeasible: No assignment meets the constraints.
+        maximize: The sense of the statement.
+        fixed: The claim holds only among the solutions with these pairs ...
+        forbidden: ... and without these.
+    """
+
+    valid: bool
+    reason: str | None = None
+    optimal: bool = False
+    objective: int | None = None
+    lower_bound: int | None = None
+    upper_bound: int | None = None
+    infeasible: bool = False
+    maximize: bool = False
+    fixed: tuple[tuple[int, int], ...] = ()
+    forbidden: tuple[tuple[int, int], ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `qapbb verify --json` prints."""
+        keys = ["valid", "optimal", "objective", "upper_bound" if self.maximize else "lower_bound"]
+        keys += [
+            key for key in ("reason", "infeasible", "fixed", "forbidden") if getattr(self, key)
+        ]
+        return {key: getattr(self, key) for key in keys}
+
+
+def verify(
+    instance: Instance,
+    certificate: str | os.PathLike[str],
+    *,
+    progress: Callable[[int, float], object] | None = None,
+) -> Verdict:
+    """Check a certificate against its instance, in exact integers and without the solver.
+
+    Args:
+        instance: The instance, with integer data.
+        certificate: The file. It is read as a stream, and need not be trusted.
+        progress: Hears the records checked and the share of the file read.
+
+    Raises:
+        InputError: If the file cannot be opened, or the instance can have no certificate.
+    """
+    check_instance(instance)
+    number = 0
+    try:
+        with open(os.fspath(certificate), "rb") as file:
+            length = os.fstat(file.fileno()).st_size
+
+            def counted() -> Iterator[Record]:
+                nonlocal number
+                for record in read_records(file, len(instance.B)):
+                    yield record
+                    number += 1
+                    if progress:
+                        progress(number, file.tell() / length if length else 0.0)
+
+            return _check(instance, counted())
+    except OSError as error:
+        raise InputError(f"{certificate}: {(error.strerror or str(error)).lower()}") from None
+    except RejectedError as error:
+        return Verdict(valid=False, reason=f"record {number + 1}: {error}")
+
+
+def _check(instance: Instance, records: Iterator[Record]) -> Verdict:
+    record = next(records, None)
+    if record is None or not record.equals("kind", "statement"):
+        raise RejectedError("the certificate does not start with its statement")
+    maximize, (n, size) = record.equals("maximize", True), instance.shape
+    problem = Exact(instance, maximize)
+    require(record.equals("instance", problem.digest), "the certificate is for another instance")
+    allowed = record.mask("allowed", n, size) & allowed_pairs(instance)
+    root = np.pad(allowed, ((0, size - n), (0, 0)), constant_values=True)
+    tree = Tree(problem, root)
+    while (record := next(records, None)) is not None and record.equals("kind", "node"):
+        tree.visit(record)
+    if record is None or not record.equals("kind", "claim"):
+        raise RejectedError("expected a node or the claim")
+
+    infeasible, cost = not record.has("bound"), None
+    bound = (
+        problem.reach + 1 if infeasible else record.integer("bound", -problem.reach, problem.reach)
+    )
+    if record.has("solution"):
+        solution = record.permutation("solution", size)
+        require(root[np.arange(size), solution].all(), "the solution uses a forbidden pair")
+        cost = problem.cost(solution)
+        require(cost == record.integer("cost"), "the solution does not have the stated cost")
+    optimal = record.equals("optimal", True)
+    require(not optimal or cost == bound, "the solution is called optimal, but is above the bound")
+    proved = f"{problem.sign * tree.bound}, not {problem.sign * bound}"
+    require(tree.bound >= bound, f"the nodes, with those left open, prove only {proved}")
+    require(next(records, None) is None, "there is more after the claim")
+    side = "upper_bound" if maximize else "lower_bound"
+    fields: dict[str, Any] = {side: None if infeasible else problem.sign * bound}
+    return Verdict(
+        valid=True, optimal=optimal, objective=None if cost is None else problem.sign * cost,
+        infeasible=infeasible, maximize=maximize, **fields, **_constraints(allowed),
+    )  # fmt: skip
+
+
+def _constraints(allowed: Mask) -> dict[str, Any]:
+    """The mask as fixed pairs, and the forbidden pairs that those do not imply."""
+    alone = allowed & (allowed.sum(1) == 1)[:, None] & (allowed.sum(0) == 1) & (allowed.size > 1)
+    rest = ~allowed & ~alone.any(1)[:, None] & ~alone.any(0)
+    return {
+        name: tuple(map(tuple, np.argwhere(mask).tolist()))
+        for name, mask in (("fixed", alone), ("forbidden", rest))
+    }
