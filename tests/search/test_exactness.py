@@ -76,7 +76,7 @@ def test_each_bound_really_prunes(name, always_promising):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("engine", ["GLB", "QPB"])
+@pytest.mark.parametrize("engine", ["GLB", "QPB", "RLT1"])
 @pytest.mark.parametrize("slice_work", [250_000, 40])
 def test_compiled_search_whole_and_in_slices(engine, kind, slice_work, monkeypatch):
     monkeypatch.setattr(cascade, "SLICE_WORK", slice_work)
@@ -87,6 +87,13 @@ def test_compiled_search_whole_and_in_slices(engine, kind, slice_work, monkeypat
         instance, plan = make(kind, n), Plan((), (), (engine,), heuristic=False)
         assert_optimal(instance, solve_with(instance, plan, tight=True))
         assert_optimal(instance, solve_with(instance, plan))
+
+
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in NEAR_TIES])
+def test_strong_branching(kind, monkeypatch):
+    monkeypatch.setattr(cascade, "_SPLIT_WORK", 20)
+    instance, plan = make(kind, 8), Plan(("GLB",), (), ("GLB", "QPB"), heuristic=False)
+    assert_optimal(instance, solve_with(instance, plan, tight=True))
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf, 1e30])
@@ -105,8 +112,8 @@ def test_the_search_survives_a_failing_scs(poison, monkeypatch, always_promising
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf, 1e15])
 def test_the_search_survives_a_diverging_dnn(poison, monkeypatch):
-    def iterate(run, g, count, relaxation):
-        original(run, g, count, relaxation)
+    def iterate(run, g, *rest):
+        original(run, g, *rest)
         g[0, 0] = run.matrix[0, 0] = poison
 
     original = dnn_module.iterate
@@ -136,6 +143,8 @@ def test_a_huge_penalty_does_not_loosen_the_tolerance():
 
 def test_engines_agree_beyond_enumeration():
     instance = layout(12, seed=3)
-    results = [qapbb.solve(instance, name, heuristic=False) for name in ("GLB", "QPB", "DNN")]
+    results = [
+        qapbb.solve(instance, name, heuristic=False) for name in ("GLB", "QPB", "RLT1", "DNN")
+    ]
     assert {result.status for result in results} == {"optimal"}
     assert len({result.objective for result in results}) == 1
