@@ -24,6 +24,7 @@ PATIENCE = 3.0
 # A child's multipliers have far to go and its Y has not, so the cost's weight grows with depth.
 GAINS = (2.0, 1.5, 1.2, 1.0)
 SHRINK_AT = 0.85  # rebuild the matrices when no more than this share of the pairs survives
+SHRINK_AT_IN_A_PROOF = 0.75  # where each rebuild also costs a step of the certificate
 CONVERGED = 3e-4  # the latter half's gain, relative to the spread of objective values
 LEAST_SIZE_FOR_CUTS = 6
 _CHUNK_WORK = 200_000  # between two looks at the stop flag
@@ -47,13 +48,14 @@ def dnn(sub: Subproblem, request: Request) -> Bound:
     solver, control = _Solver(start, opening, request), request.control
     limit = request.max_iterations or _iteration_limit(request, int(sub.allowed.sum()))
     reported, closed = 0, False
+    shrink_at = SHRINK_AT_IN_A_PROOF if request.certify else SHRINK_AT
     while not closed:
         estimate = solver.advance(limit)
         if request.report and solver.iterations >= 1.2 * reported + 10:
             solver.certify()
             request.report(reported := solver.iterations, solver.bound.value)
         survivors = int((estimate.forced <= control.threshold).sum())
-        if estimate.value == math.inf or survivors <= SHRINK_AT * solver.now.run.space.pairs:
+        if estimate.value == math.inf or survivors <= shrink_at * solver.now.run.space.pairs:
             closed = solver.certify(current=True) or solver.drop_pairs_above(control.threshold)
         if not closed and (solver.iterations >= limit or control.stopped or solver.has_stalled()):
             closed = solver.certify()

@@ -13,7 +13,9 @@ Fields = dict[str, Any]
 
 def frame(fields: Fields) -> bytes:
     described, data = _describe(fields)
-    packed = zlib.compress(json.dumps(described).encode() + b"\n" + data, 1)
+    # Multipliers have no repeats to search for, and the search would take most of the time.
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    packed = packer.compress(json.dumps(described).encode() + b"\n" + data) + packer.flush()
     return len(packed).to_bytes(4, "little") + packed
 
 

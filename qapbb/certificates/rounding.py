@@ -7,7 +7,7 @@ from qapbb.bounds.dnn.dual import Multipliers, inner_duals
 from qapbb.certificates.encoding import Fields
 from qapbb.model.problem import Subproblem
 
-NODE_BITS = 28  # of the unit of Q; G then fits 16 bits, and a bound loses a thousandth of its gap
+NODE_BITS = 28  # of the unit of Q; G then fits 16 bits, which keeps the file small
 ROOT_BITS = 40
 
 

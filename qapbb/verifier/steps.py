@@ -101,35 +101,30 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     t, u = step.array("t", 2 * size, count), step.array("u", size, count)
     sides = 2 * step.mask("regions", range(65), size) - 1
     coupling, mu_total = _cuts(step, len(sides), size)
-    gram_most = g.shape[1] * magnitude(g) ** 2
-    entry_most = 2 * weight * magnitude(node.a) * magnitude(node.b) + gram_most + 2 * mu_total
-    entry_most += t_unit * (2 * magnitude(t) + magnitude(u))
+    dual_most = g.shape[1] * magnitude(g) ** 2 + 2 * mu_total
+    dual_most += t_unit * (2 * magnitude(t) + magnitude(u))
+    entry_most = 2 * weight * magnitude(node.a) * magnitude(node.b) + dual_most
     total_most = (4 * size + 2) * entry_most + 2 * weight * magnitude(node.c)
-    require(
-        gram_most < 2**53 and total_most < _ROOM, "the multipliers are large enough to overflow"
-    )
+    fits = dual_most < 2**53 and total_most < _ROOM
+    require(fits, "the multipliers are large enough to overflow")
 
-    t, u, factor, pairs = t * t_unit, u * t_unit, g.astype(np.float64), np.arange(count)
-    cut_terms = (
-        (coupling[:, :, i] * sides[:, None, j]).reshape(len(sides), size * count).astype(np.float64)
-    )
+    t, u, pairs, lines = t * t_unit, u * t_unit, np.arange(count), np.eye(2 * size)
+    # (of_q @ of_p.T)[q, p] = T[i, q] + T[m + j, q] - G[p] G[q]
+    of_q, of_p = np.hstack([t.T, -g]).astype(float), np.hstack([lines[i] + lines[size + j], g])
+    cuts = (coupling[:, :, i] * sides[:, None, j]).reshape(len(sides), size * count).astype(float)
     outward, inward = weight * node.a[:, i], weight * node.a.T[:, i]
     # What p pays by itself: the diagonal of Q, what T adds in all, and its row duals.
     costs = 2 * weight * node.c[i, j] - (g * g).sum(1) + t[i, pairs] + t[size + j, pairs] - t.sum(0)
     costs += u.sum(0) - u[i, pairs]
     for location in range(size):
+        # Row k is the pair q = (k, location), and column p holds Q[p, q] - U[k, p].
         q = (j == location).nonzero()[0]
-        k, t_of_q = i[q], t[:, q].T
-        # Rows are the pairs q at this location, columns all pairs p: Q[p, q] - U[k, p].
-        block = outward[k] * node.b[location, j] + inward[k] * node.b[j, location] - u[k]
-        block += t_of_q[:, i] + t_of_q[:, size + j] - (factor[q] @ factor.T).astype(np.int64)
-        block -= (
-            (sides[:, location].astype(np.float64) @ cut_terms)
-            .reshape(size, count)[k]
-            .astype(np.int64)
-        )
-        block[k[:, None] == i] = entry_most  # q cannot come with p
-        costs += np.where(j == location, 0, block.min(0, initial=entry_most))
+        duals = -(sides[:, location].astype(float) @ cuts).reshape(size, count)
+        duals[i[q]] += of_q[q] @ of_p.T
+        block = duals.astype(np.int64) - u
+        block += outward * node.b[location, j] + inward * node.b[j, location]
+        block[~allowed[:, location]] = block[i, pairs] = entry_most  # q cannot come with p
+        costs += np.where(j == location, 0, block.min(0))
     spread = np.zeros((size, size), np.int64)
     spread[i, j] = costs
     return Linear(spread, 2 * weight * node.constant - 2 * mu_total, 4 * weight)
