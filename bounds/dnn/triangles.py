@@ -37,7 +37,7 @@ def triangles(space: Lifting, members: Ints, mu: Floats, pace: float) -> Triangl
     """These cuts, with step sizes that are safe however much they overlap (Gershgorin)."""
     regions, size, _ = space.coupling.shape
     region, i, k, h, pattern = members.T
-    edges = (region * size + np.array([i, i, k])) * size + np.array([k, h, h])
+    edges = _edges(members, size)
     # Cuts overlap where they share two facilities, and through the centres where they share one.
     alike = space.sides_by_region @ space.sides / size
     by_edge = alike**2 @ np.bincount(edges.ravel(), minlength=regions * size**2).reshape(
@@ -58,11 +58,17 @@ def triangles(space: Lifting, members: Ints, mu: Floats, pace: float) -> Triangl
 
 def coupling_of(members: Ints, mu: Floats, regions: int, size: int) -> Floats:
     """Lambda, in float64."""
-    region, i, k, h, pattern = members.T
-    edges = (region * size + np.array([i, i, k])) * size + np.array([k, h, h])
+    pattern = members[:, 4]
+    edges = _edges(members, size)
     weights = PATTERNS[pattern].T * (mu / 2.0).astype(np.float64)
     lower = np.bincount(edges.ravel(), weights.ravel(), regions * size**2).reshape(-1, size, size)
     return (lower + lower.transpose(0, 2, 1)).astype(np.float64)
+
+
+def _edges(members: Ints, size: int) -> Ints:
+    """Where each cut's three pairs of facilities lie in the flattened Lambda."""
+    region, i, k, h, _ = members.T
+    return (region * size + np.array([i, i, k])) * size + np.array([k, h, h])
 
 
 def separated(space: Lifting, old: Triangles, pace: float) -> Triangles:

@@ -58,7 +58,9 @@ def read_instance(arguments: argparse.Namespace) -> "Instance":
 
 
 def folder_files(folder: str) -> list[str]:
-    return [os.path.join(folder, name) for name in ("checkpoint", "checkpoint.previous")]
+    from qapbb.runs.folder import CURRENT, PREVIOUS
+
+    return [os.path.join(folder, name) for name in (CURRENT, PREVIOUS)]
 
 
 def warn(message: str) -> None:

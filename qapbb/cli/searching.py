@@ -27,6 +27,7 @@ def run_search(
     with StopSignals() as signals:
         from qapbb.formats.solutions import write_solution
         from qapbb.search.options import Limits
+        from qapbb.search.result import FINISHED
         from qapbb.search.session import Session
 
         names = ("time_limit", "node_limit", "gap", "workers", "checkpoint_every", "memory_limit")
@@ -54,7 +55,7 @@ def run_search(
                     raise
                 raise InputError(f"{error}. {_how_to_resume(session.saved_in)}") from None
         print_result(result, statement.instance, arguments.json)
-        if session.saved_in and result.status not in ("optimal", "cutoff", "infeasible"):
+        if session.saved_in and result.status not in FINISHED:
             print(_how_to_resume(session.saved_in), file=sys.stderr)
         if arguments.output and result.permutation is not None:
             write_solution(arguments.output, statement.instance, result.permutation)

@@ -8,7 +8,7 @@ from qapbb.arrays import Matrix
 from qapbb.model.instance import Instance
 from qapbb.model.statement import Statement
 from qapbb.runs.envelope import Contents
-from qapbb.search.result import Progress, assignment_by_name
+from qapbb.search.result import FINISHED, Progress, assignment_by_name
 
 
 def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, Matrix]]:
@@ -38,7 +38,7 @@ def stored_progress(contents: Contents, live: bool) -> Progress:
     """The run as of this checkpoint."""
     header = contents.header
     fields = {"lower_bound": None, "upper_bound": None} | header["result"]
-    if fields["status"] not in ("optimal", "cutoff", "infeasible"):
+    if fields["status"] not in FINISHED:
         stopped = "interrupted" if fields["status"] == "running" else fields["status"]
         fields["status"] = "running" if live else stopped
     if fields["permutation"] is not None:

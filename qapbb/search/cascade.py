@@ -280,7 +280,8 @@ class Cascade:
         # Pairs forbidden during this visit would hide symmetries that still hold.
         self.symmetry = find_symmetry(self.problem, self.whole)
         rule = "least_room" if self.x is None or self.fanout is not None else "most_decided"
-        evidence = replace(self._evidence(), weight=line_weights(self.sub))
+        weight = line_weights(self.sub) if rule == "most_decided" else None
+        evidence = replace(self._evidence(), weight=weight)
         self.branches = children = branch(evidence, self.symmetry, RULES[rule])
         total, warm = sum(child.weight for child in children), self._warm_slot()
         masks = {id(child.allowed): child.allowed for child in children}

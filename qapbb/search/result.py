@@ -6,6 +6,8 @@ from typing import Any
 from qapbb.arrays import Ints
 from qapbb.model.instance import Instance
 
+FINISHED = ("optimal", "cutoff", "infeasible")  # the statuses that leave nothing to resume
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:

@@ -22,7 +22,7 @@ from qapbb.search.executor import Executor, ThreadExecutor
 from qapbb.search.memory import MemoryBudget
 from qapbb.search.options import Limits, Strategy
 from qapbb.search.plan import Plan, check_memory, make_plan
-from qapbb.search.result import Result
+from qapbb.search.result import FINISHED, Result
 from qapbb.search.state import State
 
 
@@ -83,7 +83,7 @@ class Session:
             raise InputError(
                 f"{folder.name} was started without a certificate, so it cannot give one"
             )
-        if contents.header["result"]["status"] in ("optimal", "cutoff", "infeasible"):
+        if contents.header["result"]["status"] in FINISHED:
             state = restore(contents)
             return state.statement, state.result("interrupted")
         try:
