@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -33,7 +34,7 @@ def snapshot(state: State, status: str) -> Contents:
     def stored(levels: Any) -> Floats:
         return _rescaled(levels, Fraction(1, factor), Fraction(rest, factor))
 
-    arrays |= _node_arrays(families, state.problem.size)
+    arrays |= _node_arrays(families, state.problem.size) | _visit_arrays(state.forecast.samples)
     arrays["bounds"] = stored(arrays["bounds"])
     header |= {
         "written": time.time(),
@@ -52,7 +53,6 @@ def snapshot(state: State, status: str) -> Contents:
         "explored": summary.explored,
         "seconds_left": summary.seconds_left,
         "out_of_reach": summary.out_of_reach,
-        "visits": {"stride": state.forecast.stride, "samples": state.forecast.samples},
     }
     return Contents(header, arrays)
 
@@ -74,9 +74,7 @@ def restore(contents: Contents, folder: Path | None = None) -> State:
         state.plant_root()
         return state
 
-    if visits := header.get("visits"):
-        state.forecast.stride = visits["stride"]
-        state.forecast.samples = [Sample(*row) for row in visits["samples"]]
+    state.forecast.samples = _visits(contents.arrays)
     factor = state.problem.factor
     shift = header["offset"] * factor - state.problem.offset  # releases may presolve differently
 
@@ -137,6 +135,25 @@ def _node_arrays(families: list[list[Node]], size: int) -> dict[str, Matrix]:
         "shares": np.array([node.share for node in nodes], "<f8"),
         "families": np.array(sizes, "<i4").reshape(-1, 2),
     }
+
+
+def _visit_arrays(samples: list[Sample]) -> dict[str, Matrix]:
+    visits = [(*sample[:3], len(sample.children)) for sample in samples]
+    children = [child for sample in samples for child in sample.children]
+    return {
+        "visits": np.array(visits, "<f8").reshape(-1, 4),
+        "visit_children": np.array(children, "<f8").reshape(-1, 2),
+    }
+
+
+def _visits(arrays: Mapping[str, Matrix]) -> list[Sample]:
+    if "visits" not in arrays:
+        return []
+    children = map(tuple, arrays["visit_children"].tolist())
+    return [
+        Sample(gap, share, work, list(islice(children, int(count))))
+        for gap, share, work, count in arrays["visits"].tolist()
+    ]
 
 
 def _ledger_fields(ledger: Ledger) -> dict[str, Any]:

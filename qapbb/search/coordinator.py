@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from qapbb.errors import InputError
+from qapbb.nodes.node import Node
 from qapbb.nodes.plan import Plan
 from qapbb.search.effort import Effort
 from qapbb.search.executor import Executor
 from qapbb.search.limits import Limits
 from qapbb.search.memory import MemoryBudget
 from qapbb.search.result import Result
+from qapbb.search.sampling import SampledPaths
 from qapbb.search.sides import sides_of
 from qapbb.search.state import State
 from qapbb.search.tasks import NodeTask, Outcome, Task
@@ -42,6 +44,7 @@ class Coordinator:
         self._last_node = state.ledger.nodes + allowed_nodes
         self._effort, self._next_tick = Effort(state, plan, limits, executor.capacity), -math.inf
         self._shown_value, self._sides = state.incumbent.best[0], sides_of(state, plan)
+        self._paths = SampledPaths(plan.seed)
         self.consistent = True  # every open node is in the tree or in flight
 
     def run(self) -> Result:
@@ -150,21 +153,34 @@ class Coordinator:
             if outcome is not None:  # what a step achieves there says nothing about the tree
                 outcome.ledger = replace(outcome.ledger, trials={})
         else:
+            sampled = self._sampled_child(task, outcome)
             for family in [task.nodes] if outcome is None else outcome.families:
-                self.cache.add(family[0].warm)
-                # Past its memory the tree dives, which closes nodes as fast as it opens them.
-                warm_bytes = 0 if self.plan.raising else self.cache.nbytes
-                dive = state.tree.nbytes + warm_bytes > 0.7 * self.memory.for_store
-                dive |= state.tree.size > _MOST_NODES
-                # Without a heuristic, solutions come from following the best child down.
-                plunge = 0 if self.plan.heuristic or dive else 1
-                state.tree.push(family[plunge:], dive)
-                state.tree.push(family[:plunge], dive=True)
+                self._open(family, sampled)
             state.in_flight.remove(task)
             state.forecast.add(outcome.samples if outcome else [], state.seconds)
             self.cache.shrink_to(self.memory.for_store - state.tree.nbytes)
         if outcome is not None:
             state.ledger = state.ledger.merged(outcome.ledger)
+
+    def _sampled_child(self, task: NodeTask, outcome: Outcome | None) -> Node | None:
+        """None where the bound at a stop matters more than the time to a proof."""
+        wanted = self.plan.heuristic and not (self.plan.raising or self.limits.gap)
+        if not wanted or not self.state.is_forecast_by_gaps:
+            return None
+        threshold = self.state.incumbent.threshold
+        return self._paths.follow(task, outcome, threshold, self.executor.capacity)
+
+    def _open(self, family: list[Node], sampled: Node | None) -> None:
+        tree = self.state.tree
+        self.cache.add(family[0].warm)
+        # Past its memory the tree dives, which closes nodes as fast as it opens them.
+        warm_bytes = 0 if self.plan.raising else self.cache.nbytes
+        if tree.nbytes + warm_bytes > 0.7 * self.memory.for_store or tree.size > _MOST_NODES:
+            return tree.push(family, dive=True)
+        # Without a heuristic, solutions come from following the best child down.
+        first = sampled if self.plan.heuristic else family[0]
+        tree.push([node for node in family if node is not first])
+        tree.push([node for node in family if node is first], dive=True)
 
     def _wind_down(self) -> None:
         self.state.incumbent.stop()

@@ -126,17 +126,23 @@ class State:
         if len(self.history) > _HISTORY_POINTS:
             del self.history[1:-1:2]
 
+    @property
+    def is_forecast_by_gaps(self) -> bool:
+        return self.ledger.share_of_work("DNN") > self.ledger.share_of_work("GLB")
+
     def seconds_left(self) -> float | None:
         """None until there is enough to go by. A large tree is not gone through at every call."""
         if not self.open_nodes or self.hopeless:
             return None
-        if self.ledger.share_of_work("DNN") <= self.ledger.share_of_work("GLB"):
+        if not self.is_forecast_by_gaps:
             return self._seconds_by_pace()
         then, left = self._forecast
-        if left is None or self.seconds - then > max(0.1, 2e-5 * self.tree.size):
-            levels = np.array([node.bound for family in self.families() for node in family])
-            gaps = self.incumbent.threshold - levels
-            left = self.forecast.seconds_left(gaps, self.seconds) if gaps.max() < np.inf else None
+        if self.seconds - then > max(0.1, 2e-5 * self.tree.size):
+            nodes = [(node.bound, node.share) for family in self.families() for node in family]
+            levels, shares = np.array(nodes).T
+            gaps, left = self.incumbent.threshold - levels, None
+            if gaps.max() < np.inf:
+                left = self.forecast.seconds_left(gaps, shares, self.seconds)
             self._forecast = self.seconds, left
         return left
 

@@ -80,10 +80,9 @@ class NodeTask:
 
 def _sample(visit: Visit, inherited: float, children: list[Node]) -> Sample:
     """The root's gap says nothing, since only GLB stands behind it."""
-    threshold, count = visit.incumbent.threshold, len(children)
-    gap = threshold - inherited if visit.node.share < 1 else math.inf
-    below = sum(max(threshold - child.bound, 0) for child in children) / (count or 1)
-    return Sample(gap, visit.ledger.work, count, below)
+    threshold, share = visit.incumbent.threshold, visit.node.share
+    below = [(threshold - child.bound, child.share) for child in children]
+    return Sample(threshold - inherited if share < 1 else math.inf, share, visit.ledger.work, below)
 
 
 @dataclass(eq=False)

@@ -6,47 +6,105 @@ import numpy as np
 import pytest
 
 import qapbb
+from qapbb.bounds.interface import Totals
 from qapbb.cli.progress import search_line
+from qapbb.model.statement import make_statement
+from qapbb.nodes.ledger import Ledger
+from qapbb.nodes.node import Node
+from qapbb.nodes.plan import Strategy
+from qapbb.runs.checkpoint import restore, snapshot
+from qapbb.runs.envelope import seal, unseal
 from qapbb.runs.folder import RunFolder
-from qapbb.search.forecast import Forecast, Sample, work_left
+from qapbb.search.forecast import Forecast, Sample
+from qapbb.search.sampling import SampledPaths
+from qapbb.search.state import State
+from qapbb.search.tasks import NodeTask, Outcome
 from support import layout
 
 
-def best_first_tree(rise):
-    """Each visit, and the gaps that are open after it. A child's bound rises by a random amount."""
-    rng, waiting = np.random.default_rng(0), [-1.0] * 20
-    while waiting:
-        gap = -heapq.heappop(waiting)
-        rest = gap - rise * rng.uniform(0.4, 1.6)
-        for _ in range(children := 12 * (rest > 0)):
-            heapq.heappush(waiting, -rest)
-        yield Sample(gap, gap**0.5 + 0.1, children, max(rest, 0)), waiting
+def visit(gap, share, rise, rng):
+    """A node's bound rises by a random amount, and it has 12 children unless that closes it."""
+    rest = gap - rise * rng.uniform(0.4, 1.6)
+    return Sample(gap, share, gap**0.5 + 0.1, [(rest, share / 12)] * 12 * (rest > 0))
+
+
+def subtree_work(rise):
+    """The expected work below a node with the gap 1, by the recurrence on a fine grid."""
+    gaps, work = np.linspace(0, 1, 2001), np.zeros(2001)
+    steps = np.arange(round(800 * rise), round(3200 * rise) + 1)
+    for k, gap in enumerate(gaps):
+        work[k] = gap**0.5 + 0.1 + 12 * work[k - steps[steps < k]].sum() / len(steps)
+    return work[-1]
 
 
 @pytest.mark.parametrize("rise", [0.7, 0.5])
-def test_the_forecast_of_a_tree_is_within_a_factor_of_two(rise):
-    samples = [sample for sample, _ in best_first_tree(rise)]
-    ratios = [
-        work_left(samples[: k + 1], -np.array(waiting)) / sum(s.work for s in samples[k + 1 :])
-        for k, (_, waiting) in enumerate(best_first_tree(rise))
-        if k in (len(samples) // 4, len(samples) // 2, 3 * len(samples) // 4)
-    ]
-    assert len(ratios) == 3 and all(0.5 < ratio < 2 for ratio in ratios)
+def test_the_forecast_of_a_best_first_tree_is_within_a_factor_of_two(rise):
+    rng, waiting, samples, forecasts = np.random.default_rng(0), [(-1.0, 0.05)] * 20, [], []
+    forecast = Forecast()
+    while waiting:
+        gap, share = heapq.heappop(waiting)
+        samples.append(visit(-gap, share, rise, rng))
+        for gap, share in samples[-1].children:
+            heapq.heappush(waiting, (-gap, share))
+        forecast.add(samples[-1:], 0)
+        gaps, shares = np.array(waiting).reshape(-1, 2).T
+        forecasts.append(forecast.work_left(-gaps, shares))
+    for k in np.arange(1, 4) * len(samples) // 4:
+        assert 0.5 < forecasts[k] / sum(sample.work for sample in samples[k + 1 :]) < 2
+
+
+@pytest.mark.parametrize("rise", [0.3, 0.15])
+def test_random_paths_give_the_size_of_a_deep_tree(rise):
+    rng, forecast = np.random.default_rng(1), Forecast()
+    for _ in range(600):  # enough for the samples to be thinned
+        children = [(1.0, 0.05)]
+        while children:
+            forecast.add([sample := visit(*children[0], rise, rng)], 0)
+            children = sample.children
+    assert len(forecast.samples) <= 1500
+    assert 0.4 < forecast.work_left(np.ones(1), np.full(1, 0.05)) / subtree_work(rise) < 2.5
 
 
 def test_nothing_is_forecast_from_a_few_visits():
-    forecast = Forecast()
-    for second in range(20):
-        forecast.add([Sample(1.0, 1.0, 0, 0.0)], second)
-        assert (forecast.seconds_left(np.ones(7), second) is None) == (second < 15)
-    assert forecast.seconds_left(np.ones(7), 19) == pytest.approx(7)
+    forecast, gaps, shares = Forecast(), np.ones(7), np.full(7, 0.1)
+    for second in range(10):
+        forecast.add([Sample(1.0, 0.1, 1.0, [])], second)
+        assert (forecast.seconds_left(gaps, shares, second) is None) == (second < 7)
+    assert forecast.seconds_left(gaps, shares, 9) == pytest.approx(7)
 
 
-def test_nothing_is_forecast_before_nodes_close():
+@pytest.mark.parametrize("closed", [0, 10])
+def test_nothing_is_forecast_while_the_visits_suggest_no_end(closed):
     forecast = Forecast()
-    for second in range(100):
-        forecast.add([Sample(1.0, 1.0, 30, 0.9)], second)
-    assert forecast.seconds_left(np.ones(3000), 100) is None
+    forecast.add([Sample(1.0, 0.1, 1.0, [])] * closed, 0)
+    forecast.add([Sample(1.0, 0.1, 1.0, [(1.0, 0.1)] * 30)] * 100, 1)
+    assert forecast.work_left(np.ones(3000), np.full(3000, 0.1)) is None
+
+
+def test_a_path_goes_to_the_bottom_and_the_next_waits_for_its_share():
+    paths, node = SampledPaths(0), Node(b"", b"", 0.0, 1.0)
+
+    def follow(node, branches):
+        children = [Node(b"", b"", 0.0, share) for share in (0.0, 0.5)[: 2 * branches]]
+        ledger = Ledger(totals={"DNN": Totals(1, 0, 0.0, 1.0)})
+        sample = Sample(1.0, 0.5, 1.0, [(1.0, 0.5)] * len(children))
+        outcome = Outcome([children] * branches, ledger, samples=[sample])
+        return paths.follow(NodeTask([node], ledger, 1), outcome, 1.0, 1)
+
+    for _ in range(5):
+        node = follow(node, True)
+        assert node.share == 0.5
+    assert follow(node, False) is None
+    started = [follow(Node(b"", b"", 0.0, 0.5), True) is not None for _ in range(20)]
+    assert started == [False] * 10 + [True] + [False] * 9
+
+
+def test_the_visits_survive_a_checkpoint():
+    state = State(make_statement(layout(6)), Strategy())
+    state.plant_root()
+    samples = [Sample(2.0, 0.5, 3.0, [(1.0, 0.25), (0.5, 0.125)]), Sample(1.0, 0.25, 7.0, [])]
+    state.forecast.add(samples, 0)
+    assert restore(unseal(seal(snapshot(state, "running")))).forecast.samples == samples
 
 
 def test_a_hopeless_proof_is_called_so_in_80_columns():
