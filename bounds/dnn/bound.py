@@ -24,7 +24,8 @@ _WORTH_MORE_THAN_REGIONS = 1.5  # times fewer pairs
 
 def dnn(sub: Subproblem, request: Request) -> Bound:
     tuning = request.settings if isinstance(request.settings, DnnTuning) else DnnTuning()
-    merging = request.certify is None and bool(sub.twins)  # the verifier knows no classes
+    # A certified tree cannot branch on classes, but a bound alone can use them.
+    merging = (request.certify is None or request.converge) and bool(sub.twins)
     solver = _Solver(*_start(sub, request.warm, tuning, merging), request, tuning)
     control = request.control
     limit = request.max_iterations or _iteration_limit(request, solver.now.space.pairs)

@@ -152,7 +152,7 @@ def watched_bound(
         shift = not spec.from_thesis and certificate is None
         problem = Problem(instance, shift=shift, scale=certificate is not None)
         sub, control = problem.root(), Control()
-        check_memory(spec.name, sub, 0.8 * usable_memory(), bool(certificate), settings.solver)
+        check_memory(spec.name, sub, 0.8 * usable_memory(), False, settings.solver)
         control.deadline = math.inf if time_limit is None else started + time_limit
         result = glb(sub, Request(control)) if sub.size else Bound(0.0, sub.c, None, 0.0)
         if result.value == math.inf:
@@ -164,12 +164,15 @@ def watched_bound(
             stack.callback(run.close)
             request = dataclasses.replace(request, warm=run.warm_start(problem), keeper=run.keeper)
 
-        first = problem.unrounded_objective(result.value)
+        first, interrupted = problem.unrounded_objective(result.value), False
+        earlier_iterations = run.iterations if run and request.warm else 0
 
         def hear(iterations: int, value: float) -> bool:
+            nonlocal interrupted
             if run:
                 run.watch(problem, iterations, max(value, first))
-            return watch(iterations, value)
+            interrupted |= bool(watch(iterations, value))
+            return interrupted
 
         proof = None
         if certificate is not None:
@@ -193,6 +196,9 @@ def watched_bound(
             result.x = result.x if sub.size == problem.size else None
         answer = _result(spec, problem, result, time.monotonic() - started)
         if run:
+            in_time = time_limit is None or answer.seconds < time_limit
+            in_iterations = limit is None or answer.iterations < earlier_iterations + limit
+            run.finished = in_time and in_iterations and not interrupted
             run.save(problem, result.warm, answer.iterations, answer.value)
             answer = _with_earlier(answer, run, earlier)
     return answer

@@ -27,14 +27,14 @@ class ProofLog:
             self._file = open(self._path, mode, buffering=0)  # noqa: SIM115  (see close)
 
     @classmethod
-    def create(cls, path: Source, statement: Statement, exact: Exact) -> Self:
+    def create(cls, path: Source, statement: Statement, exact: Exact, magic: bytes = MAGIC) -> Self:
         log = cls(path, "wb")
         fields = {
             "instance": exact.digest,
             "maximize": statement.maximize,
             "allowed": statement.allowed,
         }
-        log.append([MAGIC, frame({"kind": "statement", **fields})])
+        log.append([magic, frame({"kind": "statement", **fields})])
         return log
 
     @classmethod

@@ -47,7 +47,10 @@ class Prover:
     ) -> Bound:
         """`sub`, `dual` and the result are in the iteration's own orientation."""
         step = rounded(dual, self.exact.reach, bits) | {"transposed": transposed}
-        bound = self._linear(step, dual.allowed.T if transposed else dual.allowed, 0.0)
+        allowed = dual.allowed
+        if "classes" in step:
+            allowed = allowed[dual.qap.classes] & sub.allowed
+        bound = self._linear(step, allowed.T if transposed else allowed, 0.0)
         return bound.transposed() if transposed else bound
 
     def record(

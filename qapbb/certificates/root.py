@@ -16,6 +16,7 @@ from qapbb.model.problem import Problem
 from qapbb.model.statement import make_statement
 from qapbb.model.subproblem import Subproblem
 from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.records import MAGIC, MAGIC_WITH_CLASSES
 
 
 class RootCertificate:
@@ -42,6 +43,7 @@ class RootCertificate:
         return bound
 
     def write(self) -> None:
+        magic = MAGIC
         if self._root.sum() == len(self._root):
             records, bound = [], self._exact.cost(self._root.nonzero()[1])
         else:
@@ -49,8 +51,10 @@ class RootCertificate:
             value = prover.cheap_bound(prover.entered).value
             if self._best[1] is not None:
                 value = max(value, prover.dnn_bound(*self._best[1], bits=ROOT_BITS).value)  # type: ignore[misc]
+            if any("classes" in step for step in prover.steps):
+                magic = MAGIC_WITH_CLASSES
             records = [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
             bound = int(value)
-        with closing(ProofLog.create(self._path, self._statement, self._exact)) as log:
+        with closing(ProofLog.create(self._path, self._statement, self._exact, magic)) as log:
             log.append(records)
             log.conclude(self._exact, bound, None)

@@ -23,7 +23,8 @@ def run(arguments: argparse.Namespace) -> int:
     contents = folder.read(warn)
     facts = {"checkpoint": f"{duration(max(time.time() - contents.header['written'], 0))} old"}
     if bound := contents.header.get("root_bound"):
-        bound = {"status": "running" if live else "stopped", **bound}
+        ended = "finished" if bound.pop("finished", False) else "stopped"
+        bound = {"status": "running" if live else ended, **bound}
         shown = bound | {"seconds": f"{bound['seconds']:.1f}"} | facts
         lines = (f"{key:<13}{value}" for key, value in shown.items() if value is not None)
         print(json.dumps(bound) if arguments.json else "\n".join(lines))

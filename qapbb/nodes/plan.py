@@ -75,7 +75,7 @@ def for_raising(plan: Plan) -> Plan:
 
 
 def lifted_pairs(name: str, sub: Subproblem, certified: bool = False) -> int:
-    """The pairs that a bound works on. DNN merges twins, but not for a certificate."""
+    """The pairs that a bound works on. DNN merges twins, but not in a certified tree."""
     if name == "DNN" and not certified:
         return min(merged_pairs(sub))
     return int(np.count_nonzero(sub.allowed))

@@ -39,6 +39,7 @@ class BoundRun:
             check_distinct(certificate, self.folder.files, "the run folder needs that name")
         self._certificate = None if certificate is None else os.path.abspath(certificate)
         self.value, self.iterations, self.earlier_seconds = -math.inf, 0, 0.0
+        self.finished = False  # by itself, and not at a limit or a signal
         try:
             if self.folder.is_used():
                 self._adopt()
@@ -92,6 +93,7 @@ class BoundRun:
             "iterations": self.iterations,
             "seconds": self.earlier_seconds + time.monotonic() - self._started,
             "certificate": self._certificate,
+            "finished": self.finished,
         }
         header = {"root_bound": bound, "written": time.time(), "release": __version__}
         return Contents(self._question.header | header, self._question.arrays)

@@ -12,6 +12,7 @@ import numpy as np
 from qapbb.arrays import Ints, Mask
 
 MAGIC = b"qapbb certificate 1\n"
+MAGIC_WITH_CLASSES = b"qapbb certificate 2\n"
 LARGEST = 2**60  # of any integer in a record
 _LONGEST_JSON = 2**20
 _PAST_THE_LIMIT = "checking it is past the limit of work for a file of this size; see --no-limit"
@@ -107,7 +108,8 @@ def read_records(file: BinaryIO, size: int, budget: Budget) -> Iterator[Record]:
     longest = min(2 * _LONGEST_JSON + 100 * size**4, 2**28)
     first = file.read(len(MAGIC))
     require(first.startswith(MAGIC[:-2]), "this is not a qapbb certificate")
-    require(first == MAGIC, "the certificate has a format version that this qapbb does not know")
+    known = first in (MAGIC, MAGIC_WITH_CLASSES)
+    require(known, "the certificate has a format version that this qapbb does not know")
     digest = hashlib.sha256(first)
 
     def take(count: int) -> bytes:

@@ -7,6 +7,7 @@ either, the largest possible sum is worked out in Python's unbounded integers.
 
 import itertools
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -92,18 +93,23 @@ def _gilmore_lawler(node: Reduced) -> Linear:
 
 
 def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
-    """The doubly nonnegative bound. Pairs are p = (i, j) and q = (k, l), numbered row by row."""
-    size, (i, j) = len(allowed), allowed.nonzero()
+    """The doubly nonnegative bound. Pairs are p = (i, j) and q = (k, l), numbered row by row,
+    where i and k are classes of facilities."""
+    classes, demand, a = _classes(step, node)
+    size, rows = len(allowed), len(demand)
+    usable = np.array([allowed[classes == row].any(0) for row in range(rows)])
+    i, j = usable.nonzero()
     count, weight, t_unit = (
         len(i),
         step.integer("weight", 1, 2**50),
         step.integer("t_unit", 1, 2**50),
     )
     g = step.array("g", count, range(count + 17))
-    step.budget.spend(count * allowed.size * (15 + (g.shape[1] + 2 * size) / 20))
-    t, u = step.array("t", 2 * size, count), step.array("u", size, count)
+    step.budget.spend(count * usable.size * (15 + (g.shape[1] + rows + size) / 20))
+    t, u = step.array("t", rows + size, count), step.array("u", rows, count)
     sides = 2 * step.mask("regions", range(65), size) - 1
-    coupling, mu_total = _cuts(step, len(sides), size)
+    step.budget.spend(len(sides) * usable.size**2 / 10)
+    coupling, mu_total = _cuts(step, len(sides), demand)
     dual_most = g.shape[1] * magnitude(g) ** 2 + 2 * mu_total
     dual_most += t_unit * (2 * magnitude(t) + magnitude(u))
     entry_most = 2 * weight * magnitude(node.a) * magnitude(node.b) + dual_most
@@ -111,44 +117,65 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     fits = dual_most < 2**53 and total_most < _ROOM
     require(fits, "the multipliers are large enough to overflow")
 
-    t, u, pairs, lines = t * t_unit, u * t_unit, np.arange(count), np.eye(2 * size)
+    t, u, pairs, lines = t * t_unit, u * t_unit, np.arange(count), np.eye(rows + size)
     # (of_q @ of_p.T)[q, p] = T[i, q] + T[m + j, q] - G[p] G[q]
-    of_q, of_p = np.hstack([t.T, -g]).astype(float), np.hstack([lines[i] + lines[size + j], g])
-    by_region = coupling.reshape(len(sides), size * size).T.astype(float)
-    outward, inward = weight * node.a[:, i], weight * node.a.T[:, i]
+    of_q, of_p = np.hstack([t.T, -g]).astype(float), np.hstack([lines[i] + lines[rows + j], g])
+    by_region = coupling.reshape(len(sides), rows * rows).T.astype(float)
+    outward, inward, alone = weight * a[:, i], weight * a.T[:, i], demand[i] == 1
     # What p pays by itself: the diagonal of Q, what T adds in all, and its row duals.
-    costs = 2 * weight * node.c[i, j] - (g * g).sum(1) + t[i, pairs] + t[size + j, pairs] - t.sum(0)
-    costs += u.sum(0) - u[i, pairs]
+    costs = t[i, pairs] + t[rows + j, pairs] - (g * g).sum(1)
+    costs += demand @ (u - t[:rows]) - t[rows:].sum(0) - u[i, pairs]
     for location in range(size):
         # Row k is the pair q = (k, location), and column p holds Q[p, q] - U[k, p].
         q = (j == location).nonzero()[0]
         cuts = by_region @ (sides[:, location, None] * sides).astype(float)
-        duals = -cuts.reshape(size, size * size).take(i * size + j, 1)
+        duals = -cuts.reshape(rows, rows * size).take(i * size + j, 1)
         duals[i[q]] += of_q[q] @ of_p.T
         block = duals.astype(np.int64) - u
         block += outward * node.b[location, j] + inward * node.b[j, location]
-        block[~allowed[:, location]] = block[i, pairs] = entry_most  # q cannot come with p
+        # These q cannot come with p.
+        block[~usable[:, location]] = block[i[alone], pairs[alone]] = entry_most
         costs += np.where(j == location, 0, block.min(0))
-    spread = np.zeros((size, size), np.int64)
+    spread = np.zeros(usable.shape, np.int64)
     spread[i, j] = costs
-    return Linear(spread, 2 * weight * node.constant - 2 * mu_total, 4 * weight)
+    constant = 2 * weight * node.constant - 2 * mu_total
+    return Linear(spread[classes] + 2 * weight * node.c, constant, 4 * weight)
 
 
-def _cuts(step: Record, regions: int, size: int) -> tuple[Ints, int]:
-    """Lambda for each region, and the sum of the multipliers."""
-    step.budget.spend(regions * size**4 / 10)
-    distinct = range(4 * regions * math.comb(size, 3) + 1)
-    members = step.array("cuts", distinct, 5, least=0, most=max(regions, size, 4))
+def _classes(step: Record, node: Reduced) -> tuple[Ints, Ints, Ints]:
+    """Each facility's class, each class's size, and the flow between members of two classes."""
+    size = len(node.a)
+    classes: Ints = np.arange(size)
+    if step.has("classes"):
+        classes = step.array("classes", size, least=0, most=size - 1)
+    demand, apart = np.bincount(classes), ~np.eye(size, dtype=bool)
+    require(demand.all(), "a class is empty")
+    i, k = apart.nonzero()
+    a = np.zeros((len(demand), len(demand)), np.int64)
+    a[classes[i], classes[k]] = node.a[apart]
+    alike = (a[classes[i], classes[k]] == node.a[apart]).all()
+    require(alike, "the facilities of a class have different flows")
+    return classes, demand, a
+
+
+def _cuts(step: Record, regions: int, demand: Ints) -> tuple[Ints, int]:
+    """Lambda for each region, and the sum of the multipliers.
+
+    A cut on three classes stands for one on each triple of their members.
+    """
+    rows = len(demand)
+    distinct = range(4 * regions * math.comb(rows, 3) + 1)
+    members = step.array("cuts", distinct, 5, least=0, most=max(regions, rows, 4))
     mu = step.array("mu", len(members), least=0, most=2**50)
     step.budget.spend(200 * len(members))
     region, i, k, h, pattern = members.T
-    valid = (region < regions) & (size > i) & (i > k) & (k > h) & (pattern < 4)
+    valid = (region < regions) & (rows > i) & (i > k) & (k > h) & (pattern < 4)
     require(valid.all(), "a cut is not a triangle")
-    total = sum(mu.tolist())
+    total = sum(map(operator.mul, mu.tolist(), (demand[i] * demand[k] * demand[h]).tolist()))
     require(total < 2**52, "the multipliers are large enough to overflow")
     # Each row holds the products t_i t_k, t_i t_h and t_k t_h of three signs.
     signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])[pattern].T
-    coupling = np.zeros((regions, size, size), np.int64)
-    for first, second, sign in zip((i, i, k), (k, h, h), signs):
-        np.add.at(coupling, (region, first, second), sign * mu)
+    coupling = np.zeros((regions, rows, rows), np.int64)
+    for first, second, third, sign in zip((i, i, k), (k, h, h), (h, k, i), signs):
+        np.add.at(coupling, (region, first, second), sign * mu * demand[third])
     return coupling + coupling.transpose(0, 2, 1), total

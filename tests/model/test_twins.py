@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qapbb
+from qapbb.bounds.dnn import bound as dnn_bound
 from qapbb.bounds.dnn.bound import dnn
 from qapbb.bounds.interface import Control, Request
 from qapbb.model.problem import Problem
@@ -71,11 +72,14 @@ def test_a_near_twin_is_no_twin(flaw):
     assert (labels[1] == 0) == (flaw == "none")
 
 
-def test_merging_loses_nothing_and_counts_for_the_size(tmp_path):
+def test_merging_loses_nothing_and_counts_for_the_size(monkeypatch):
     flows = np.random.default_rng(0).integers(0, 9, (5, 5))
     instance = qapbb.Instance(flows, grid(12, 4))
     merged = qapbb.lower_bound(instance, "DNN").value
-    assert merged >= qapbb.lower_bound(instance, "DNN", certificate=tmp_path / "proof").value - 0.5
+    with monkeypatch.context() as patch:
+        start = dnn_bound._start
+        patch.setattr(dnn_bound, "_start", lambda *given: start(*given[:-1], merging=False))
+        assert merged >= qapbb.lower_bound(instance, "DNN").value - 0.5
     large = qapbb.Instance(flows, grid(100, 10))
     assert merged_pairs(Problem(large).root())[0] == 600
     assert qapbb.lower_bound(large, "DNN", max_iterations=30).source == "DNN"

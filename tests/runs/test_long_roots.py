@@ -103,3 +103,13 @@ def test_a_bound_of_version_2_still_opens(cli, tmp_path):
     stored = cli("status", "run", "--json").json
     assert stored["iterations"] == 10
     assert stored["value"] < cli("resume", "run", "--json").json["value"] <= optimum(layout(7))
+
+
+@pytest.mark.parametrize(
+    ("limit", "status"),
+    [({}, "finished"), ({"max_iterations": 5}, "stopped"), ({"time_limit": 0}, "stopped")],
+)
+def test_status_tells_a_finished_bound_from_a_stopped_one(cli, tmp_path, limit, status):
+    for _ in range(2):
+        qapbb.lower_bound(layout(7), "DNN", run_dir=tmp_path / "run", **limit)
+        assert cli("status", "run", "--json").json["status"] == status
