@@ -45,6 +45,8 @@ def dnn(sub: Subproblem, request: Request) -> Bound:
                 break
             closed = closed or solver.adapt()
     except FloatingPointError:  # what it has proved stands, and the children start afresh
+        if request.converge:
+            solver.prove_best()
         if solver.bound.value == -math.inf:
             raise
         sound = False
@@ -144,7 +146,9 @@ class _Solver:
         """A few iterations, and the bound that they give. True if it prunes."""
         # 1. Keep G's width and the cuts up to date.
         now, tuning, request = self.now, self.tuning, self.request
-        now.negligible = min(
+        # Few classes give G many small columns, without which a long iteration cycles.
+        fineness = len(now.start.qap.a) / self.sub.size if request.converge else 1.0
+        now.negligible = fineness * min(
             tuning.negligible_column, tuning.negligible_share * self.residuals.last
         )
         if self.iterations >= self.next_resize:
@@ -159,7 +163,7 @@ class _Solver:
         count = max(1, min(wanted, limit - self.iterations, self._chunk))
         self.residuals.note(*now.advance(count))
         self.iterations += count
-        if self.residuals.diverging:
+        if self.residuals.diverging or (request.converge and self.residuals.take_drift()):
             now.start.caution = min(now.start.caution + 0.35, 1.0)
             self.residuals.forget_lengths()
 
@@ -229,8 +233,8 @@ class _Solver:
         then, halfway = next(point for point in self.history if 2 * point[0] >= self.iterations)
         gain = self.best_estimate - halfway
         if self.request.converge:
-            converged = tuning.converged[control.deadline < math.inf]
-            return self.iterations >= 300 and gain < converged * spread
+            least, share = tuning.converged[control.deadline < math.inf]
+            return self.iterations >= least and gain < share * spread
         rise = self.best_estimate - self.request.rival
         if self.now.start.depth and rise > tuning.enough_rise * spread:
             return True

@@ -12,6 +12,7 @@ from qapbb.model.twins import Merged
 
 _LEAST_LOAD = 0.02  # of a line, over the mean
 _SWING = 3.0  # a residual that grows by this factor, from one look to the third after, diverges
+_SMALL = 0.05  # steering alone may raise a lesser residual by that factor
 
 
 class Weigher:
@@ -44,6 +45,7 @@ class Residuals:
         self.last = 1.0  # the length of the last step, before relaxation
         self._moves: list[tuple[float, float]] = []  # squared, of Y and of its multipliers
         self._lengths: list[float] = []
+        self._least = math.inf  # across rebuilds
 
     def note(self, moved: float, y_moved: float, relaxation: float) -> None:
         if not math.isfinite(moved):
@@ -51,6 +53,7 @@ class Residuals:
         self.last = math.sqrt(moved) / relaxation
         self._moves.append((y_moved, max(moved - y_moved, 0.0)))
         self._lengths.append(self.last)
+        self._least = min(self._least, self.last)
 
     def forget_lengths(self) -> None:
         """A rebuild makes the residual jump."""
@@ -61,6 +64,13 @@ class Residuals:
         """With exact projections the residual could never grow."""
         lengths = self._lengths[-4:]
         return len(lengths) == 4 and min(lengths[2:]) > _SWING * lengths[0] > 1e-2
+
+    def take_drift(self) -> bool:
+        """Whether the residual has crept up, too slowly for `diverging`. It says so only once."""
+        high = _SWING * max(self._least, _SMALL)
+        drifted = len(self._lengths) > 1 and min(self._lengths[-2:]) > high
+        self._least = self.last if drifted else self._least
+        return drifted
 
     @property
     def imbalance(self) -> float:

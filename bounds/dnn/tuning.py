@@ -65,9 +65,9 @@ class DnnTuning(NamedTuple):
     shrink_at: float = 0.5
     # The bound is taken again in float64 where float32's allowance exceeds this share of the gap.
     allowed_share: float = 0.3
-    # A root bound stops when the latter half gains this share of the spread of objective values,
-    # without a time limit and with one.
-    converged: tuple[float, float] = (3e-4, 3e-5)
+    # After so many iterations, a root bound stops when their latter half gains this share of the
+    # spread of objective values: without a time limit, and with one.
+    converged: tuple[tuple[int, float], ...] = ((300, 3e-4), (1000, 3e-5))
     # To raise the run's bound rather than to prune: a node goes on as if its gap were no more than
     # this share of the spread, and a child stops once it has risen by this share.
     largest_gap: float = math.inf

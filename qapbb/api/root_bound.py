@@ -268,10 +268,16 @@ def _run(
         except BaseException as error:
             future.set_exception(error)
 
+    def worth_waiting() -> bool:
+        # Only the bound's last step gives the multipliers to a certificate, and the iterate to a
+        # run folder. That takes seconds where the bound took hours.
+        is_stored = request.certify is not None or request.keeper is not None
+        return control.seconds_left > -_GRACE or (is_stored and heard[0][0] > 0)
+
     worker = Worker(work, control.stop)
     worker.start()
     try:
-        while not wait([future], 0.1).done and control.seconds_left > -_GRACE:
+        while not wait([future], 0.1).done and worth_waiting():
             if watch(heard[0][0], problem.unrounded_objective(heard[0][1])):
                 control.deadline = min(control.deadline, time.monotonic())
         reason = STOPPED if control.stopped else FAILED
@@ -287,7 +293,7 @@ def _run(
             return dataclasses.replace(floor, iterations=iterations, fallback=STOPPED)
         reason = "it ran out of memory" if isinstance(error, MemoryError) else FAILED
     iterations, value = heard[0]
-    if value > floor.value:
+    if value > floor.value and request.certify is None:  # a certificate does not hold it
         return dataclasses.replace(floor, value=value, iterations=iterations)
     return dataclasses.replace(floor, iterations=iterations, fallback=reason)
 

@@ -24,6 +24,9 @@ Watcher = Callable[[State], bool | None]
 
 TICK = 0.1  # seconds
 _GRACE = 0.8  # seconds for the tasks in flight to hand back what they have
+# A node's bound enters a certificate only with its record, which takes seconds on a large instance.
+# So that waits for this share of the run's time, and for so many seconds at most.
+_PROOF_GRACE_SHARE, _LONGEST_PROOF_GRACE = 0.2, 30
 _MOST_NODES = 300_000  # that a checkpoint can hold and still be written in a moment
 _SIDE_NODES = 100_000  # a smaller node limit is left to the tree
 
@@ -184,7 +187,8 @@ class Coordinator:
 
     def _wind_down(self) -> None:
         self.state.incumbent.stop()
-        give_up = time.monotonic() + _GRACE
+        for_proof = min(_PROOF_GRACE_SHARE * self.state.seconds, _LONGEST_PROOF_GRACE)
+        give_up = time.monotonic() + max(_GRACE, for_proof if self.state.proof else 0)
         try:
             while (
                 self.consistent

@@ -9,8 +9,13 @@ from pathlib import Path
 import pytest
 
 import qapbb
+from qapbb.api import root_bound
+from qapbb.bounds.dnn.bound import _Solver
+from qapbb.certificates.prover import Prover
+from qapbb.certificates.root import RootCertificate
 from qapbb.model.problem import Problem
 from qapbb.runs.folder import RunFolder
+from qapbb.search import coordinator
 from qapbb.verifier.exact import Exact
 from support import (
     KINDS,
@@ -139,6 +144,53 @@ def test_a_root_bound(instance, proof):
     verdict = qapbb.verify(instance, proof)
     assert (verdict.valid, verdict.optimal, verdict.objective) == (True, False, None)
     assert bound.value - 0.1 <= verdict.lower_bound <= qapbb.solve(instance).objective
+
+
+def slowly(function):
+    def late(*arguments, **options):
+        time.sleep(0.3)
+        return function(*arguments, **options)
+
+    return late
+
+
+def test_a_stopped_bound_waits_for_its_certificate(proof, monkeypatch):
+    monkeypatch.setattr(root_bound, "_GRACE", 0)
+    monkeypatch.setattr(RootCertificate, "certify", slowly(RootCertificate.certify))
+    instance, settings = layout(30), qapbb.RelaxationSettings()
+    bound = root_bound.watched_bound(
+        instance, "DNN", settings, None, None, lambda iterations, _: iterations > 60, proof
+    )
+    assert qapbb.verify(instance, proof).lower_bound >= bound.value - 0.5
+    assert bound.value > qapbb.lower_bound(instance, "GLB").value + 2
+
+
+def test_a_bound_that_diverges_certifies_its_best(proof, monkeypatch):
+    instance, advance = layout(14), _Solver.advance
+
+    def failing(solver, limit):
+        if solver.iterations > 60:
+            raise FloatingPointError
+        return advance(solver, limit)
+
+    monkeypatch.setattr(_Solver, "advance", failing)
+    bound = qapbb.lower_bound(instance, "DNN", certificate=proof)
+    assert bound.source == "DNN" and qapbb.verify(instance, proof).lower_bound >= bound.value - 0.5
+
+
+def test_a_stopped_search_waits_for_the_record_of_its_root(proof, monkeypatch):
+    monkeypatch.setattr(coordinator, "_GRACE", 0)
+    monkeypatch.setattr(coordinator, "_PROOF_GRACE_SHARE", 1000)
+    instance, iterated, advance = layout(30), [], _Solver.advance
+
+    def counted(solver, limit):
+        iterated.append(solver.iterations)
+        return advance(solver, limit)
+
+    monkeypatch.setattr(_Solver, "advance", counted)
+    monkeypatch.setattr(Prover, "dnn_bound", slowly(Prover.dnn_bound))
+    qapbb.solve(instance, certificate=proof, callback=lambda _: max(iterated, default=0) > 60)
+    assert qapbb.verify(instance, proof).lower_bound > qapbb.lower_bound(instance, "GLB").value + 2
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,15 @@ def test_merging_loses_nothing_and_counts_for_the_size(monkeypatch):
     assert qapbb.lower_bound(large, "DNN", max_iterations=30).source == "DNN"
 
 
+def test_one_class_on_many_locations_converges():
+    """Fifty charges on a torus. Without G's small columns the iteration cycles 1.7% lower."""
+    points = np.array([divmod(k, 12) for k in range(144)])
+    apart = abs(points[:, None] - points)
+    squares = (np.minimum(apart, 12 - apart) ** 2).sum(2)
+    instance = qapbb.Instance(1 - np.eye(50, dtype=int), 1000 // squares.clip(1) * (squares > 0))
+    assert qapbb.lower_bound(instance, "DNN", max_iterations=450).value > 195_500
+
+
 @pytest.mark.parametrize("flaw", ["none", "spare", "both_sides"])
 def test_certificates_and_resumes(flaw, tmp_path):
     instance = with_twins(flaw, 1)
