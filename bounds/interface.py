@@ -74,6 +74,7 @@ class Request:
     certify: Callable[..., "Bound"] | None = None  # for DNN: turns its multipliers into the bound
     crew: Crew | None = None  # threads that it may share its work with
     keeper: Keeper | None = None  # for DNN: takes copies of a long call's progress
+    children_cost: float = 1.0  # for DNN: what giving up costs, over one call for each child
 
     @property
     def worthwhile(self) -> float:

@@ -10,6 +10,7 @@ from qapbb.model.centring import core
 from qapbb.model.subproblem import Subproblem
 
 _MANY_IDLE = 0.25  # of the free facilities
+_WEIGHTS_SPREAD = 0.2  # the standard deviation of their logarithms
 _TWINS_POWER = 2  # so that a large class goes first, but not a pair of light facilities
 
 
@@ -45,9 +46,11 @@ class Evidence:
 
 def line_weights(sub: Subproblem) -> Floats:
     flows, distances = ((core(matrix) ** 2).sum(1) + 1e-300 for matrix in (sub.a, sub.b))
-    # Among twins, idle ones above all, x is decided where little hangs on it.
-    power = 0.5 if sub.twins else 0.15
-    return (np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3) ** power
+    loads = np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3
+    if sub.twins:  # among twins, idle ones above all, x is decided where little hangs on it
+        return loads**0.5
+    # Where the lines differ little, as on random data, x hardly shows it and the loads have to.
+    return loads ** np.clip(_WEIGHTS_SPREAD / (np.log(loads).std() + 1e-9), 0.15, 0.75)
 
 
 def line_priorities(sub: Subproblem, twins_first: bool) -> Floats | None:

@@ -254,6 +254,7 @@ class _Solver:
         # An estimate past the threshold may be no more than float32's noise.
         gap = min(threshold - self.best_estimate, tuning.largest_gap * spread)
         gap = max(gap, 0.01 * self.allowance)
+        affordable *= self.request.children_cost
         return bool(gain * affordable <= gap * (self.iterations - then))
 
     def prove_best(self) -> bool:

@@ -70,6 +70,14 @@ class Policy:
         within_share = self.known.share_of_work(name) < self.tuning.largest_share
         return chance > 0 and chance * saving > cost and within_share
 
+    def may_bundle(self, sub: Subproblem) -> bool:
+        """The verifier knows no bundles. Among many twins, a class's x says little of a child."""
+        distinct = self._pairs("DNN", sub) >= self.tuning.bundle_distinct * self._pairs("GLB", sub)
+        return distinct and not (self.plan.certified or self.plan.raising)
+
+    def children_cost(self, sub: Subproblem) -> float:
+        return self.tuning.bundled_children if self.may_bundle(sub) else 1.0
+
     # Subtree searches
 
     def allowance(self, sub: Subproblem) -> float:

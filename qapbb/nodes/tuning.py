@@ -18,6 +18,15 @@ class CascadeTuning:
     subtree_calls: float = 0.8
     # Without a warm start, the main bound and its children cost this many times as much.
     cold_factor: float = 5
+    # A call of DNN on a bundle costs as much as this many of the children that it spares. It gets
+    # so many iterations, and none is tried that would need a steeper rise (k in `bundles`).
+    bundle_cost: float = 2.5
+    bundle_iterations: int = 50
+    bundle_reach: float = 0.03
+    # The least share of the pairs that merging twins has to leave, for bundles to be tried.
+    bundle_distinct: float = 0.75
+    # With bundles, a node that just fails to close has children that cost this share of the usual.
+    bundled_children: float = 0.3
     # The search by order may cost so many calls of the main bound, before and after one fails.
     ordering_calls: tuple[float, float] = (8, 40)
     # A search may exceed its allowance by this factor before what it has done is thrown away.

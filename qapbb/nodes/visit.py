@@ -20,6 +20,7 @@ from qapbb.model.centring import core_norm
 from qapbb.model.problem import Problem
 from qapbb.model.propagate import propagate
 from qapbb.model.twins import by_class, fix_twins
+from qapbb.nodes.bundles import bundled_bounds
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.isomorphs import forbid_images, mirrors_of
 from qapbb.nodes.ledger import Ledger, Trials
@@ -147,6 +148,7 @@ class Visit:
             self.control, self.warm.get(name), False, self.plan.max_iterations, settings,
             self._show, self.bound, crew=self.plan.crew,
             keeper=Keeper(self.plan.keep_every, self._keep),
+            children_cost=self.policy.children_cost(self.sub),
         )  # fmt: skip
         try:
             with np.errstate(all="ignore"):
@@ -303,7 +305,21 @@ class Visit:
         ]
         if mirrored:
             self._extend_paths(nodes, children)
-        return nodes
+        return self._without_bundles(nodes, children) if nodes else []
+
+    def _without_bundles(self, nodes: list[Node], children: list[Child]) -> list[Node]:
+        """The nodes of the children that no bundle closes."""
+        iterate, tuning = self.new_warm.get("DNN"), self.plan.tuning
+        if iterate is None or self.x is None or not self.policy.may_bundle(self.sub):
+            return nodes
+        request = Request(
+            self.control, iterate, False, tuning.bundle_iterations, self.plan.settings.get("DNN"),
+            rival=self.bound, crew=self.plan.crew,
+        )  # fmt: skip
+        bounds = bundled_bounds(self.view.relaxed(self.sub), children, self.x, request, self.policy)
+        for node, bound in zip(nodes, bounds.tolist()):
+            node.bound = max(node.bound, self.view.level(bound))
+        return [node for node, bound in zip(nodes, bounds) if bound <= self.control.threshold]
 
     def _extend_paths(self, nodes: list[Node], children: list[Child]) -> None:
         """The last child counts as the earliest, as in `branch`."""
