@@ -133,7 +133,7 @@ class Session:
 
     def _search(self, state: State, plan: Plan, memory: MemoryBudget, recorder: Recorder) -> Result:
         executor: Executor
-        self.state = state
+        self.state, plan = state, replace(plan, lasting=recorder.folder is not None)
         if self.client is None:
             plan = replace(plan, keep_every=recorder.keep_every)
             executor = ThreadExecutor(state.problem, plan, state.incumbent, self._workers)

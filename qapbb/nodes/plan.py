@@ -60,6 +60,7 @@ class Plan:
     listing: bool = False  # whether several solutions are sought, and not just the best
     ordering: bool = False  # whether the search by order may be used
     raising: bool = False  # whether the bound at a stop matters more than the time to a proof
+    lasting: bool = False  # whether the run has a folder, and so may outlive its time limit
     keep_every: float = math.inf  # seconds between copies of a long call, for checkpoints
     crew: Crew | None = None  # the idle threads of this process
 

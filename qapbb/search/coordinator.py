@@ -66,7 +66,7 @@ class Coordinator:
         if now >= self._next_tick or state.incumbent.best[0] < self._shown_value:
             self._next_tick, self._shown_value = now + TICK, state.incumbent.best[0]
             state.record_history()
-            state.hopeless = self._effort.is_hopeless
+            state.hopeless, state.tree_share = self._effort.is_hopeless, self._effort.tree_share
             self.memory.correct()
             answers = [watcher(state) for watcher in self.watchers]
             if any(answers):

@@ -66,6 +66,16 @@ class Effort:
     def has_started(self) -> bool:
         return self._started > 0 or not self.plan.heuristic
 
+    @property
+    def tree_share(self) -> float:
+        """Of the time that a proof would get without the time limit, the share that it has had."""
+        now, before = self.state.ledger.totals, self._before.totals
+        spent = sum(t.seconds for t in now.values()) - sum(t.seconds for t in before.values())
+        if self.limits.time_limit is None or spent <= 0:
+            return 1.0
+        heuristic = (self._heuristic(now).seconds - self._heuristic(before).seconds) / spent
+        return min((1 - heuristic) / (1 - self.tuning.heuristic_shares[0]), 1.0)
+
     def listen(self) -> None:
         """To the bound in flight, if a thread of this process runs it."""
         levels = [task.level for task in self.flying if isinstance(task, BoundTask)]
@@ -114,9 +124,8 @@ class Effort:
         call = self._main_call if self._main_call < math.inf else 0.0
         if not self._adapts or work < min(max(30 * call, 1e6), 0.15 * self._budget + 1e6):
             return False
-        return work > self.tuning.out_of_reach * self._budget * (
-            self.state.explored - self._explored
-        )
+        horizon = max(self._budget, _WITHOUT_LIMIT * self.plan.lasting)
+        return work > self.tuning.out_of_reach * horizon * (self.state.explored - self._explored)
 
     def _bound_task(self) -> BoundTask | None:
         if not self._heuristic(self.state.ledger.totals).calls and self._size < LARGE:

@@ -43,6 +43,7 @@ class State:
         self.seconds = 0.0
         self.feasible = True
         self.forecast, self.hopeless = Forecast(), False
+        self.tree_share = 1.0  # see Effort
         self._forecast: tuple[float, float | None] = 0.0, None  # when it was made, and its seconds
         self._way: tuple[float, float] | None = None
 
@@ -131,11 +132,14 @@ class State:
         return self.ledger.share_of_work("DNN") > self.ledger.share_of_work("GLB")
 
     def seconds_left(self) -> float | None:
-        """None until there is enough to go by. A large tree is not gone through at every call."""
+        """None until there is enough to go by."""
         if not self.open_nodes or self.hopeless:
             return None
-        if not self.is_forecast_by_gaps:
-            return self._seconds_by_pace()
+        left = self._seconds_by_gaps() if self.is_forecast_by_gaps else self._seconds_by_pace()
+        return left and left * self.tree_share
+
+    def _seconds_by_gaps(self) -> float | None:
+        """A large tree is not gone through at every call."""
         then, left = self._forecast
         if self.seconds - then > max(0.1, 2e-5 * self.tree.size):
             nodes = [(node.bound, node.share) for family in self.families() for node in family]

@@ -1,11 +1,20 @@
 """Instances too large to prove."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.optimize
 
 import qapbb
+from qapbb.bounds.interface import Totals
+from qapbb.model.statement import make_statement
+from qapbb.nodes.ledger import Ledger
+from qapbb.nodes.plan import Strategy, make_plan
+from qapbb.search.effort import Effort
+from qapbb.search.limits import Limits
+from qapbb.search.state import State
 from support import layout, make
 
 
@@ -25,6 +34,34 @@ def test_a_hopeless_run_bounds_the_root_and_grows_no_tree():
     )
     assert "QPB" in result.bounds or result.lower_bound > pb + 9
     assert "EVB" not in result.bounds and pb < result.lower_bound < result.objective
+
+
+def after_a_slow_start(time_limit, lasting, heuristic_share):
+    """A minute's work has explored a thousandth of the tree."""
+    state = State(make_statement(make("symmetric", 25)), Strategy())
+    state.plant_root()
+    plan = replace(make_plan(Strategy(), 1e9), lasting=lasting)
+    effort = Effort(state, plan, Limits(time_limit), 1)
+    effort.absorb(effort.next_task(False), None)
+    state.tree.share -= 0.001
+    shares = {"DNN": 1 - heuristic_share, "TABU": heuristic_share}
+    state.ledger = Ledger(totals={k: Totals(1, 0, 60 * s, 6e7 * s) for k, s in shares.items()})
+    return effort
+
+
+@pytest.mark.parametrize(
+    ("time_limit", "lasting", "to_heuristic"),
+    [(120, False, True), (120, True, False), (None, False, False)],
+)
+def test_a_run_with_a_folder_works_at_a_proof_beyond_its_limit(time_limit, lasting, to_heuristic):
+    task = after_a_slow_start(time_limit, lasting, 0.1).next_task(False)
+    assert (task is not None) == to_heuristic
+
+
+def test_the_forecast_leaves_out_what_only_the_limit_gives_the_heuristic():
+    assert after_a_slow_start(120, False, 0.75).tree_share == pytest.approx(0.25 / 0.97)
+    assert after_a_slow_start(120, True, 0.02).tree_share == 1
+    assert after_a_slow_start(None, False, 0.75).tree_share == 1
 
 
 @pytest.mark.parametrize("n", [150, 350, 1100])
