@@ -3,14 +3,13 @@
 import math
 import zlib
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.interface import NUMERICAL_FAILURES, Bound, Keeper, Request, Totals
 from qapbb.bounds.registry import BOUNDS
-from qapbb.branching import halves
 from qapbb.branching.children import Child, branch
 from qapbb.branching.rules import Evidence, line_priorities, line_weights
 from qapbb.branching.symmetry import Symmetry, find_symmetry, whole_symmetry
@@ -24,12 +23,16 @@ from qapbb.nodes.bundles import bundled_bounds
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.isomorphs import forbid_images, mirrors_of
 from qapbb.nodes.ledger import Ledger, Trials
-from qapbb.nodes.node import Fork, Node, WarmSlot, pack_allowed, pack_placement
+from qapbb.nodes.node import Node, WarmSlot
+from qapbb.nodes.offspring import Offspring
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.policy import Policy, estimate_step, expected_work
 from qapbb.nodes.view import free_problem, view_of
 from qapbb.subtrees.ordering import solve_by_order
 from qapbb.subtrees.slices import Slice, estimate_subtree, look_ahead, search_subtree
+
+if TYPE_CHECKING:  # DNN is imported when it is first called
+    from qapbb.bounds.dnn.start import Iterate
 
 ORDERING = "ORDER"  # its name in the ledger
 
@@ -245,11 +248,7 @@ class Visit:
                 self.ledger.add_at_depth(self.depth + below, what, count)
         if piece.unreached and piece.work >= work and self.policy.main_bound(self.sub):
             return None
-        allowed, warm = self._pack(self.sub.allowed), self._warm_slot()
-        return [
-            self._child(part.rows, part.columns, allowed, part.bound, part.share, warm)
-            for part in piece.unreached
-        ]
+        return self._offspring().unreached(piece, self.sub.allowed)
 
     def _solve_by_order(self) -> bool:
         started = working_seconds()
@@ -292,61 +291,28 @@ class Visit:
         if self.x is not None:
             priority = line_priorities(self.sub, mirrored)
             evidence = replace(evidence, weight=line_weights(self.sub), priority=priority)
-        symmetry = self._find_symmetry()
-        if nodes := self._halve(evidence, symmetry):
+        symmetry, offspring = self._find_symmetry(), self._offspring()
+        # The verifier knows neither halves nor bundles.
+        iterate = None if self.plan.certified else self.new_warm.get("DNN")
+        if iterate and (nodes := offspring.halved(evidence, symmetry, iterate)):
             return nodes
-        self.branches = children = branch(evidence, symmetry)
-        total, warm = sum(child.weight for child in children), self._warm_slot()
-        masks = {id(child.allowed): child.allowed for child in children}
-        packed = {key: self._pack(mask) for key, mask in masks.items()}
-        nodes = [
-            self._child([c.row], [c.column], packed[id(c.allowed)], c.bound, c.weight / total, warm)
-            for c in children
-        ]
-        if mirrored:
-            self._extend_paths(nodes, children)
-        return self._without_bundles(nodes, children) if nodes else []
+        self.branches = branch(evidence, symmetry)
+        nodes = offspring.branched(self.branches, mirrored)
+        return self._without_bundles(nodes, iterate) if iterate and nodes else nodes
 
-    def _without_bundles(self, nodes: list[Node], children: list[Child]) -> list[Node]:
-        """The nodes of the children that no bundle closes."""
-        iterate, tuning = self.new_warm.get("DNN"), self.plan.tuning
-        if iterate is None or self.x is None or not self.policy.may_bundle(self.sub):
+    def _without_bundles(self, nodes: list[Node], iterate: "Iterate") -> list[Node]:
+        """The nodes of the branches that no bundle closes."""
+        if self.x is None or not self.policy.may_bundle(self.sub):
             return nodes
+        sub, tuning = self.view.relaxed(self.sub), self.plan.tuning
         request = Request(
             self.control, iterate, False, tuning.bundle_iterations, self.plan.settings.get("DNN"),
             rival=self.bound, crew=self.plan.crew,
         )  # fmt: skip
-        bounds = bundled_bounds(self.view.relaxed(self.sub), children, self.x, request, self.policy)
+        bounds = bundled_bounds(sub, self.branches, self.x, request, self.policy)
         for node, bound in zip(nodes, bounds.tolist()):
             node.bound = max(node.bound, self.view.level(bound))
         return [node for node, bound in zip(nodes, bounds) if bound <= self.control.threshold]
-
-    def _extend_paths(self, nodes: list[Node], children: list[Child]) -> None:
-        """The last child counts as the earliest, as in `branch`."""
-        placement, unsettled = pack_placement(self.sub.placement), np.ones_like(self.sub.allowed)
-        for node, child in zip(nodes[::-1], children[::-1]):
-            node.path = (*(node.path or ()), Fork(placement, self._pack(child.allowed & unsettled)))
-            unsettled[child.row, child.column] = False
-
-    def _halve(self, evidence: Evidence, symmetry: Symmetry) -> list[Node]:
-        """Nothing unless that suits DNN's solution. The verifier knows no such step."""
-        iterate = self.new_warm.get("DNN")
-        if iterate is None or self.plan.certified:
-            return []
-        sub, forced = self.sub, symmetry.strongest(evidence.forced)
-        evidence = replace(evidence, forced=forced)
-        if iterate.transposed:
-            sub, evidence, symmetry = sub.transposed(), evidence.transposed(), symmetry.transposed()
-        found = halves.by_region(evidence, symmetry, sub.a, sub.b, iterate.regions)
-        warm, nodes = self._warm_slot() if found else None, []
-        for allowed, share in sorted(found, key=lambda half: -half.share):
-            pairs = allowed.T if iterate.transposed else allowed
-            bounds = np.where(pairs, forced, np.inf)
-            bound = float(max(bounds.min(0).max(), bounds.min(1).max()))
-            if bound < math.inf:
-                nodes.append(self._child([], [], self._pack(pairs), bound, share, warm))
-                nodes[-1].path = None  # each half forbids what the other holds, so none is earlier
-        return nodes
 
     def _unfinished(self) -> Node:
         """The node itself, with what it has gained, and with all its symmetries intact."""
@@ -354,22 +320,8 @@ class Visit:
         self.ledger.add_at_depth(self.depth, "nodes", -1)
         forced = self._find_symmetry().strongest(self.forced)
         self.kept = (forced <= self.control.threshold) & (forced < math.inf)
-        return self._child([], [], self._pack(self.kept), self.bound, 1.0, self._warm_slot())
+        return self._offspring().itself(self.kept)
 
-    def _warm_slot(self) -> WarmSlot | None:
-        return WarmSlot({**self.warm, **self.new_warm}) if self.new_warm else self.node.warm
-
-    def _pack(self, open_pairs: Mask) -> bytes:
-        allowed = self.allowed.copy()
-        allowed[np.ix_(self.sub.rows, self.sub.columns)] = open_pairs
-        return pack_allowed(allowed)
-
-    def _child(
-        self, rows: list[int], columns: list[int], allowed: bytes, bound: float, share: float,
-        warm: WarmSlot | None,
-    ) -> Node:  # fmt: skip
-        placement = self.sub.placement.copy()
-        placement[self.sub.rows[rows]] = self.sub.columns[columns]
-        level = max(self.view.level(max(bound, self.bound)), self.node.bound)
-        share *= self.node.share
-        return Node(pack_placement(placement), allowed, level, share, warm, self.node.path)
+    def _offspring(self) -> Offspring:
+        warm = WarmSlot({**self.warm, **self.new_warm}) if self.new_warm else self.node.warm
+        return Offspring(self.node, self.view, self.allowed, self.bound, warm)
