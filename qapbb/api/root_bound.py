@@ -192,13 +192,14 @@ def watched_bound(
             if earlier > reached:
                 earlier = min(earlier, _proved_by(certificate, instance))
             if earlier <= reached:
-                proof.write()
+                result.value = min(result.value, float(proof.write()))  # its grid may lose a little
             result.x = result.x if sub.size == problem.size else None
         answer = _result(spec, problem, result, time.monotonic() - started)
         if run:
             in_time = time_limit is None or answer.seconds < time_limit
             in_iterations = limit is None or answer.iterations < earlier_iterations + limit
-            run.finished = in_time and in_iterations and not interrupted
+            unchanged = run.had_finished and answer.iterations <= earlier_iterations
+            run.finished = unchanged or (in_time and in_iterations and not interrupted)
             run.save(problem, result.warm, answer.iterations, answer.value)
             answer = _with_earlier(answer, run, earlier)
     return answer
@@ -216,7 +217,8 @@ def _proved_by(certificate: Source, instance: Instance) -> float:
 
 def _with_earlier(answer: BoundResult, run: BoundRun, value: float) -> BoundResult:
     if value > answer.value:
-        answer = dataclasses.replace(answer, value=value, source=answer.bound, reason=None)
+        answer = dataclasses.replace(answer, value=value, estimate=max(answer.estimate, value))
+        answer = dataclasses.replace(answer, source=answer.bound, reason=None)
     seconds = answer.seconds + run.earlier_seconds
     return dataclasses.replace(answer, seconds=seconds, iterations=run.iterations)
 

@@ -16,7 +16,7 @@ from qapbb.formats.text import Source, check_distinct, check_ending, reason
 from qapbb.machine import usable_cores
 from qapbb.model.statement import Statement
 from qapbb.nodes.plan import Plan, Strategy, check_memory, for_raising, make_plan
-from qapbb.runs.checkpoint import must_search_again, restore
+from qapbb.runs.checkpoint import must_search_again, restore, warn_of_search_again
 from qapbb.runs.folder import RunFolder
 from qapbb.runs.recorder import Recorder
 from qapbb.runs.stored import check_search
@@ -91,10 +91,7 @@ class Session:
             )
         self.state = state = restore(contents)
         if must_search_again(contents, state):
-            self.warn(
-                f"{folder.name} is from qapbb 0.1.0, which could prune wrongly beside numbers as "
-                "large as these; its solution is kept, and the proof starts again"
-            )
+            warn_of_search_again(folder.name, self.warn)
         elif contents.header["result"]["status"] in FINISHED:
             return state.result("interrupted")
         try:

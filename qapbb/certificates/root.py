@@ -1,7 +1,7 @@
 """A certificate for DNN's bound on a whole instance."""
 
 import math
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from qapbb.bounds.dnn.dual import Multipliers, certified_bound
 from qapbb.bounds.interface import Bound
 from qapbb.certificates.log import ProofLog
 from qapbb.certificates.prover import Prover
-from qapbb.certificates.rounding import ROOT_BITS
+from qapbb.certificates.rounding import NODE_BITS, ROOT_BITS
 from qapbb.formats.text import Source, check_ending
 from qapbb.model.problem import Problem
 from qapbb.model.statement import make_statement
@@ -42,15 +42,14 @@ class RootCertificate:
             self._best = bound.value, (sub, dual, transposed)
         return bound
 
-    def write(self) -> None:
+    def write(self) -> int:
+        """Returns the bound that it proves."""
         magic = MAGIC
         if self._root.sum() == len(self._root):
             records, bound = [], self._exact.cost(self._root.nonzero()[1])
         else:
             prover = Prover(self._exact, self._root)
-            value = prover.cheap_bound(prover.entered).value
-            if self._best[1] is not None:
-                value = max(value, prover.dnn_bound(*self._best[1], bits=ROOT_BITS).value)  # type: ignore[misc]
+            value = max(prover.cheap_bound(prover.entered).value, self._dnn_step(prover))
             if any("classes" in step for step in prover.steps):
                 magic = MAGIC_WITH_CLASSES
             records = [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
@@ -58,3 +57,12 @@ class RootCertificate:
         with closing(ProofLog.create(self._path, self._statement, self._exact, magic)) as log:
             log.append(records)
             log.conclude(self._exact, bound, None)
+        return bound
+
+    def _dnn_step(self, prover: Prover) -> float:
+        """Multipliers that dwarf the costs would overflow the finer grid, or even both."""
+        for bits in (ROOT_BITS, NODE_BITS) if self._best[1] else ():
+            sub, dual, transposed = self._best[1]
+            with suppress(FloatingPointError):
+                return prover.dnn_bound(sub, dual, transposed, bits).value
+        return -math.inf

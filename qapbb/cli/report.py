@@ -19,11 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.runs.folder import RunFolder
-    from qapbb.runs.stored import check_search
+    from qapbb.runs.stored import check_search, without_doubtful_proof
 
     folder = RunFolder(arguments.folder)
     live, contents = folder.is_live(), folder.read(shared.warn)
     check_search(contents, folder.name)
+    contents = without_doubtful_proof(contents, folder.name, shared.warn)
     output = arguments.output or os.path.join(arguments.folder, "report.html")
     shared.check_writable(output)
     shared.check_spares_run(output, arguments.folder, None)

@@ -42,7 +42,7 @@ def _resume_bound(arguments: argparse.Namespace, contents: "Contents") -> int:
     from qapbb.runs.stored import stored_instance
 
     for name in ("output", "table", "report", "scheduler", "node_limit", "gap", "memory_limit"):
-        if getattr(arguments, name):
+        if getattr(arguments, name) or (name == "node_limit" and arguments.node_limit == 0):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{arguments.folder} holds a bound alone, which takes no {flag}")
     arguments.certificate = arguments.certificate or contents.header["root_bound"]["certificate"]

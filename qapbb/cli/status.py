@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.runs.folder import RunFolder
-    from qapbb.runs.stored import stored_progress, stored_statement
+    from qapbb.runs.stored import stored_progress, stored_statement, without_doubtful_proof
 
     folder = RunFolder(arguments.folder)
     live = folder.is_live()  # first, or a run that ends just now would seem to have been killed
@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
         lines = (f"{key:<13}{value}" for key, value in shown.items() if value is not None)
         print(json.dumps(bound) if arguments.json else "\n".join(lines))
         return 0
+    contents = without_doubtful_proof(contents, folder.name, warn)
     statement = stored_statement(contents)
     progress = stored_progress(contents, statement.instance, live)
     left = progress.seconds_left
@@ -37,6 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         facts["explored"] = f"about {progress.explored:.1%}"
         facts["time left"] = "unknown" if left is None else f"about {duration(left)}"
         if progress.out_of_reach:
-            facts["time left"] = "a proof is out of reach"
+            scope = " in the time that the run was given" if left is None else ""
+            facts["time left"] = "a proof is out of reach" + scope
     print_result(progress, statement, arguments.json, facts)
     return 0

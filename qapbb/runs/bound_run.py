@@ -39,7 +39,7 @@ class BoundRun:
             check_distinct(certificate, self.folder.files, "the run folder needs that name")
         self._certificate = None if certificate is None else os.path.abspath(certificate)
         self.value, self.iterations, self.earlier_seconds = -math.inf, 0, 0.0
-        self.finished = False  # by itself, and not at a limit or a signal
+        self.finished = self.had_finished = False  # by itself, and not at a limit or a signal
         try:
             if self.folder.is_used():
                 self._adopt()
@@ -61,6 +61,7 @@ class BoundRun:
         self.folder.lock()
         self.value = -math.inf if stored["value"] is None else stored["value"]
         self.iterations, self.earlier_seconds = stored["iterations"], stored["seconds"]
+        self.had_finished = stored.get("finished", False)
 
     def warm_start(self, problem: Problem) -> Any:
         slot = load_warm_starts(self.folder.path, problem).get(_ROOT)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import islice
 from pathlib import Path
@@ -106,6 +106,13 @@ def must_search_again(contents: Contents, state: State) -> bool:
     if "release" in contents.header or state.strategy.certified or not problem.wide:
         return False
     return not problem.instance.is_integer or problem.slack > problem.step
+
+
+def warn_of_search_again(name: str, warn: Callable[[str], None]) -> None:
+    warn(
+        f"{name} is from qapbb 0.1.0, which could prune wrongly beside numbers as large as these; "
+        "its solution is kept, and the proof starts again"
+    )
 
 
 def _rescaled(levels: Any, scale: Fraction, shift: Fraction) -> Floats:

@@ -107,6 +107,7 @@ def read_records(file: BinaryIO, size: int, budget: Budget) -> Iterator[Record]:
     """Each record in turn, and then the checksum is checked. `size` limits what one may hold."""
     longest = min(2 * _LONGEST_JSON + 100 * size**4, 2**28)
     first = file.read(len(MAGIC))
+    require(first != b"", "the file is empty; a bound that was killed has to be resumed")
     require(first.startswith(MAGIC[:-2]), "this is not a qapbb certificate")
     known = first in (MAGIC, MAGIC_WITH_CLASSES)
     require(known, "the certificate has a format version that this qapbb does not know")

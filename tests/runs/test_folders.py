@@ -222,6 +222,13 @@ def test_fractional_runs_of_the_first_release(name, best, tmp_path):
     assert (result.status, result.objective) == ("optimal", best or qapbb.solve(instance).objective)
 
 
+def test_a_doubtful_proof_is_not_shown_as_optimal(cli, tmp_path):
+    shutil.copytree(SAMPLES / "version1-wrongly-finished", tmp_path / "run")
+    shown = cli("status", "run", "--json")
+    assert shown.json["status"] == "interrupted" and shown.json["lower_bound"] <= 26.5
+    assert "could prune wrongly" in shown.err and "could prune wrongly" in cli("report", "run").err
+
+
 def test_version_1_still_opens(tmp_path):
     shutil.copytree(SAMPLES / "version1", tmp_path / "run")
     state = restore(RunFolder(tmp_path / "run").read(print))

@@ -66,6 +66,7 @@ def test_folders_are_not_mixed_up(cli, tmp_path):
             call()
     assert "a bound alone" in cli("report", "bound").err
     assert "no --table" in cli("resume", "bound", "--table", "plan.csv").err
+    assert "no --node-limit" in cli("resume", "bound", "--node-limit", 0).err
 
 
 def killed(run, *words):
@@ -113,3 +114,26 @@ def test_status_tells_a_finished_bound_from_a_stopped_one(cli, tmp_path, limit, 
     for _ in range(2):
         qapbb.lower_bound(layout(7), "DNN", run_dir=tmp_path / "run", **limit)
         assert cli("status", "run", "--json").json["status"] == status
+
+
+def test_a_finished_bound_stays_so_without_an_iteration(cli, tmp_path):
+    first = qapbb.lower_bound(layout(7), "DNN", run_dir=tmp_path / "run")
+    again = cli("resume", "run", "--time-limit", 0, "--json").json
+    assert again["value"] == first.value <= again["estimate"]
+    assert cli("status", "run", "--json").json["status"] == "finished"
+
+
+LINE = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    "instance",
+    [
+        qapbb.Instance([[6] * 3] * 3, LINE),
+        qapbb.Instance(LINE, [[-4, 6, 0], [6, 0, 3], [0, 3, -6]], forbidden=[(2, 1)]),
+    ],
+)
+def test_multipliers_that_dwarf_the_costs_still_give_a_certificate(instance, tmp_path):
+    bound = qapbb.lower_bound(instance, "DNN", certificate=tmp_path / "proof", max_iterations=150)
+    assert bound.value <= qapbb.verify(instance, tmp_path / "proof").lower_bound
+    assert bound.value <= optimum(instance)
