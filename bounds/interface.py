@@ -97,6 +97,10 @@ class Bound:
     warm: WarmStart | None = None
     fallback: str | None = None  # why the value is only GLB's, if it is
 
+    def reach(self, threshold: float) -> float:
+        """A call that stops once it prunes would have risen about as far as its estimate."""
+        return max(self.value, self.estimate or -math.inf) if self.value > threshold else self.value
+
     def transposed(self) -> "Bound":
         """For the subproblem with facilities and locations exchanged."""
         permutation = None if self.permutation is None else self.permutation.argsort()

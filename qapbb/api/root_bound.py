@@ -217,8 +217,10 @@ def _proved_by(certificate: Source, instance: Instance) -> float:
 
 def _with_earlier(answer: BoundResult, run: BoundRun, value: float) -> BoundResult:
     if value > answer.value:
-        answer = dataclasses.replace(answer, value=value, estimate=max(answer.estimate, value))
-        answer = dataclasses.replace(answer, source=answer.bound, reason=None)
+        estimate = max(answer.estimate, value)
+        answer = dataclasses.replace(
+            answer, value=value, estimate=estimate, source=answer.bound, reason=None
+        )
     seconds = answer.seconds + run.earlier_seconds
     return dataclasses.replace(answer, seconds=seconds, iterations=run.iterations)
 

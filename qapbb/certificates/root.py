@@ -61,8 +61,10 @@ class RootCertificate:
 
     def _dnn_step(self, prover: Prover) -> float:
         """Multipliers that dwarf the costs would overflow the finer grid, or even both."""
-        for bits in (ROOT_BITS, NODE_BITS) if self._best[1] else ():
-            sub, dual, transposed = self._best[1]
+        if self._best[1] is None:
+            return -math.inf
+        sub, dual, transposed = self._best[1]
+        for bits in ROOT_BITS, NODE_BITS:
             with suppress(FloatingPointError):
                 return prover.dnn_bound(sub, dual, transposed, bits).value
         return -math.inf

@@ -44,8 +44,7 @@ def bundled_bounds(
             break
         bounds[members] = np.maximum(result.forced[tuple(pairs[:, members])], result.value)
         closed = bool(result.value > control.threshold)
-        reach = max(result.value, result.estimate or -math.inf) if closed else result.value
-        rise = float((reach - request.rival) / levers[count - 1])
+        rise = float((result.reach(control.threshold) - request.rival) / levers[count - 1])
         if math.isfinite(rise) and not control.stopped:
             policy.own.rises.setdefault(BUNDLE, []).append((rise, closed))
         if not closed:

@@ -151,16 +151,14 @@ class Visit:
             self.control, self.warm.get(name), False, self.plan.max_iterations, settings,
             self._show, self.bound, crew=self.plan.crew,
             keeper=Keeper(self.plan.keep_every, self._keep),
-            children_cost=self.policy.children_cost(self.sub),
+            children_cost=self.policy.children_cost(self.sub) if name == "DNN" else 1.0,
         )  # fmt: skip
         try:
             with np.errstate(all="ignore"):
                 result = self._compute(name, request)
         except NUMERICAL_FAILURES:  # the node keeps its earlier bound
             result = Bound(-math.inf, self.forced, None, expected_work(name, self.sub))
-        # A call that stops once it prunes would have risen about as far as its estimate.
-        pruned = result.value > self.control.threshold
-        reach = max(result.value, result.estimate or -math.inf) if pruned else result.value
+        reach = result.reach(self.control.threshold)
         rise = self._rise_to(reach) if BOUNDS[name].role == "promising" else math.nan
         self._learn(name, result)
         closed, seconds = int(self._closed), working_seconds() - started
