@@ -43,6 +43,7 @@ from qapbb.search.improving import improve
 
 _GRACE = 1.5  # seconds after the deadline, for the bound to certify what it has
 _PENALTY = 100  # times the other terms
+_OVERFLOWED = "its multipliers are too large for a certificate's integers"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -193,6 +194,8 @@ def watched_bound(
                 earlier = min(earlier, _proved_by(certificate, instance))
             if earlier <= reached:
                 result.value = min(result.value, float(proof.write()))  # its grid may lose a little
+                if proof.overflowed:
+                    result.fallback = _OVERFLOWED
             result.x = result.x if sub.size == problem.size else None
         answer = _result(spec, problem, result, time.monotonic() - started)
         if run:

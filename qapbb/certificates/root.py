@@ -35,6 +35,7 @@ class RootCertificate:
         self._path, self._statement = path, make_statement(problem.instance)
         ProofLog(path, "ab").close()  # so that a bad path is refused before the work
         self._best: tuple[float, Any] = -math.inf, None
+        self.overflowed = False  # then what it wrote holds GLB alone
 
     def certify(self, sub: Subproblem, dual: Multipliers, transposed: bool) -> Bound:
         bound = certified_bound(sub, dual)
@@ -67,4 +68,5 @@ class RootCertificate:
         for bits in ROOT_BITS, NODE_BITS:
             with suppress(FloatingPointError):
                 return prover.dnn_bound(sub, dual, transposed, bits).value
+        self.overflowed = True
         return -math.inf

@@ -18,8 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from qapbb.runs.doubtful import without_doubtful_proof
     from qapbb.runs.folder import RunFolder
-    from qapbb.runs.stored import check_search, without_doubtful_proof
+    from qapbb.runs.stored import check_search
 
     folder = RunFolder(arguments.folder)
     live, contents = folder.is_live(), folder.read(shared.warn)

@@ -41,8 +41,9 @@ def _resume_bound(arguments: argparse.Namespace, contents: "Contents") -> int:
     from qapbb.cli.bound import compute
     from qapbb.runs.stored import stored_instance
 
+    add_arguments(parser := argparse.ArgumentParser())
     for name in ("output", "table", "report", "scheduler", "node_limit", "gap", "memory_limit"):
-        if getattr(arguments, name) or (name == "node_limit" and arguments.node_limit == 0):
+        if getattr(arguments, name) != parser.get_default(name):
             flag = "--" + name.replace("_", "-")
             raise InputError(f"{arguments.folder} holds a bound alone, which takes no {flag}")
     arguments.certificate = arguments.certificate or contents.header["root_bound"]["certificate"]

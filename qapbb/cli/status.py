@@ -15,8 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from qapbb.runs.doubtful import without_doubtful_proof
     from qapbb.runs.folder import RunFolder
-    from qapbb.runs.stored import stored_progress, stored_statement, without_doubtful_proof
+    from qapbb.runs.stored import stored_progress, stored_statement
 
     folder = RunFolder(arguments.folder)
     live = folder.is_live()  # first, or a run that ends just now would seem to have been killed

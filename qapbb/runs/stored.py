@@ -1,6 +1,5 @@
 """The parts of a checkpoint that can be read without loading the solver."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -59,19 +58,6 @@ def check_search(contents: Contents, name: str) -> None:
             f"{name} holds a bound alone, not a search; `qapbb resume`, or `lower_bound` with this "
             "run_dir, goes on with it"
         )
-
-
-def without_doubtful_proof(contents: Contents, name: str, warn: Callable[[str], None]) -> Contents:
-    """The search as `resume` would take it up. Only one from release 0.1.0 loads the solver."""
-    if "release" in contents.header:
-        return contents
-    from qapbb.runs import checkpoint
-
-    if not checkpoint.must_search_again(contents, state := checkpoint.restore(contents)):
-        return contents
-    checkpoint.warn_of_search_again(name, warn)
-    header, arrays = checkpoint.snapshot(state, "interrupted")
-    return Contents(header | {"written": contents.header["written"]}, arrays)
 
 
 def stored_progress(contents: Contents, instance: Instance, live: bool) -> Progress:

@@ -178,6 +178,16 @@ def test_a_bound_that_diverges_certifies_its_best(proof, monkeypatch):
     assert bound.source == "DNN" and qapbb.verify(instance, proof).lower_bound >= bound.value - 0.5
 
 
+def test_a_certificate_that_cannot_hold_the_multipliers_names_glb(proof, monkeypatch):
+    def overflowing(*_):
+        raise FloatingPointError
+
+    monkeypatch.setattr(Prover, "dnn_bound", overflowing)
+    bound = qapbb.lower_bound(instance := layout(8), "DNN", certificate=proof)
+    assert bound.source == "GLB" and "too large for a certificate" in bound.reason
+    assert bound.value == qapbb.verify(instance, proof).lower_bound < optimum(instance)
+
+
 def test_a_stopped_search_waits_for_the_record_of_its_root(proof, monkeypatch):
     monkeypatch.setattr(coordinator, "_GRACE", 0)
     monkeypatch.setattr(coordinator, "_PROOF_GRACE_SHARE", 1000)
