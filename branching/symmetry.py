@@ -18,6 +18,12 @@ class Symmetry(NamedTuple):
     def transposed(self) -> "Symmetry":
         return Symmetry(self.columns, self.rows)
 
+    @property
+    def is_beyond_twins(self) -> bool:
+        """Whether some of it moves more than two lines at once."""
+        moves = (g != np.arange(len(g)) for group in self for g in group.generators)
+        return any(moved.sum() > 2 for moved in moves)
+
     def strongest(self, forced: Floats) -> Floats:
         """Pairs in one orbit have the same best solution, so each gets the best of their bounds."""
         for group in self:

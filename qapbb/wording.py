@@ -1,6 +1,9 @@
 """Numbers, times and names as people read them."""
 
 import math
+import re
+import shlex
+import sys
 
 CALL_HEADINGS = ("bound", "calls", "pruned", "seconds")
 
@@ -47,6 +50,14 @@ def duration(seconds: float) -> str:
 def printable(name: object) -> str:
     """A name from a file must not move the cursor or break the table."""
     return "".join(letter if letter.isprintable() else " " for letter in str(name))
+
+
+def shell_word(path: str) -> str:
+    """To be pasted after a command. cmd.exe knows no single quotes; PowerShell takes both kinds."""
+    path = f"./{path}" if path.startswith("-") else path
+    if sys.platform != "win32":
+        return shlex.quote(path)
+    return path if re.fullmatch(r"[\w.:/\\~-]+", path) else '"' + path.rstrip("\\") + '"'
 
 
 def size_text(count: float) -> str:

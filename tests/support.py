@@ -24,6 +24,7 @@ QAPLIB = Path(os.environ.get("QAPLIB_DIR", ROOT.parent / "shared" / "qaplib"))
 needs_qaplib = pytest.mark.skipif(
     not QAPLIB.is_dir(), reason=f"QAPLIB is not at {QAPLIB}; set QAPLIB_DIR"
 )
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, flock or signals of POSIX")
 
 
 def symmetric(matrix):

@@ -2,7 +2,7 @@
 
 import signal
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -11,6 +11,11 @@ import scs
 from scipy import sparse
 
 from qapbb.arrays import Floats, Ints
+from qapbb.blas_threads import limit_new_libraries
+
+# The last SCS for Intel Macs has to be set up anew for each stage.
+_TAKES_NEW_LIMITS = hasattr(scs, "SOLVE_SETTINGS")
+limit_new_libraries()  # SCS brings a BLAS of its own
 
 
 @dataclass
@@ -84,21 +89,27 @@ class ScsSolver:
             "q": program.second_order,
             "s": program.semidefinite,
         }
+        data = {"A": program.a, "b": program.b, "c": program.c}
+        self._make = partial(
+            scs.SCS, data, cone, verbose=False, eps_abs=precision, eps_rel=precision, **tuning
+        )
+        self._solver = self._new_solver() if _TAKES_NEW_LIMITS else None
+        self._last: dict[str, Floats] = {}
+
+    def _new_solver(self, **limits: float) -> Any:
         try:
-            self._solver = scs.SCS(
-                {"A": program.a, "b": program.b, "c": program.c},
-                cone,
-                verbose=False,
-                eps_abs=precision,
-                eps_rel=precision,
-                **tuning,
-            )
+            return self._make(**limits)
         except ValueError as error:
             raise FloatingPointError(f"SCS refused the problem: {error}") from error
 
     def advance(self, iterations: int, seconds: float) -> Solution:
-        self._solver.update(max_iters=iterations, time_limit_secs=min(max(seconds, 1e-3), 1e9))
-        answer = self._solver.solve()
+        limits = {"max_iters": iterations, "time_limit_secs": min(max(seconds, 1e-3), 1e9)}
+        if self._solver:
+            self._solver.update(**limits)
+            answer = self._solver.solve()
+        else:
+            answer = self._new_solver(**limits).solve(bool(self._last), **self._last)
+            self._last = {key: answer[key] for key in "xys"}
         status, done = answer["info"]["status_val"], answer["info"]["iter"]
         if status == scs.SIGINT:  # SCS catches Ctrl-C while it runs: pass it on to its owner
             signal.raise_signal(signal.SIGINT)

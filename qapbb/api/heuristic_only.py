@@ -3,14 +3,16 @@
 import math
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qapbb.arrays import Ints
+from qapbb.background import Worker
 from qapbb.blas_threads import single_blas_thread
 from qapbb.checks import check_number
-from qapbb.errors import InputError
+from qapbb.errors import InputError, carrying
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work
 from qapbb.model.assignment import any_permutation
@@ -21,6 +23,7 @@ from qapbb.model.statement import make_statement
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.search.improving import improve
 from qapbb.search.result import assignment_by_name
+from qapbb.search.stand_in import standing_in
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -80,12 +83,25 @@ def tabu_search(
     if iterations is None and time_limit is None:
         work = min(500 * size**2 * iteration_work(size), 3e5)
     incumbent.deadline = math.inf if time_limit is None else started + time_limit
-    with single_blas_thread():
-        improve(problem, incumbent, rng, work, Population(), opening=True)
-    value, permutation = incumbent.best
-    assert permutation is not None
-    permutation = permutation[: instance.n]
-    names = assignment_by_name(instance, permutation) or {}
-    return TabuResult(
-        objective=problem.objective_of(value), permutation=permutation, assignment=names
-    )
+
+    def result() -> TabuResult:
+        value, permutation = incumbent.best
+        assert permutation is not None
+        permutation = permutation[: instance.n]
+        names = assignment_by_name(instance, permutation) or {}
+        return TabuResult(
+            objective=problem.objective_of(value), permutation=permutation, assignment=names
+        )
+
+    search = partial(improve, problem, incumbent, rng, work, Population(), opening=True)
+    stand_in = standing_in(problem, incumbent, int(seed), incumbent.deadline)
+    with carrying(result), single_blas_thread(), stand_in as must_compile:
+        if must_compile:  # which cannot be interrupted
+            (worker := Worker(search, incumbent.stop)).start()
+            try:
+                worker.join(max(incumbent.seconds_left, 0))
+            finally:
+                worker.dismiss()
+        else:
+            search()
+    return result()

@@ -27,7 +27,8 @@ from qapbb.bounds.linear.glb import glb
 from qapbb.bounds.registry import BoundSpec, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.checks import check_number
-from qapbb.errors import InputError, warn_caller
+from qapbb.compiled.jit import is_compiling
+from qapbb.errors import InputError, carrying, warn_caller
 from qapbb.formats.text import Source
 from qapbb.heuristics.population import Population
 from qapbb.machine import usable_cores, usable_memory
@@ -175,7 +176,7 @@ def watched_bound(
             interrupted |= bool(watch(iterations, value))
             return interrupted
 
-        proof = None
+        proof, failure = None, None
         if certificate is not None:
             from qapbb.certificates.root import RootCertificate
 
@@ -193,7 +194,10 @@ def watched_bound(
             if earlier > reached:
                 earlier = min(earlier, _proved_by(certificate, instance))
             if earlier <= reached:
-                result.value = min(result.value, float(proof.write()))  # its grid may lose a little
+                try:
+                    result.value = min(result.value, float(proof.write()))  # its grid loses a bit
+                except InputError as error:
+                    failure = error
                 if proof.overflowed:
                     result.fallback = _OVERFLOWED
             result.x = result.x if sub.size == problem.size else None
@@ -205,6 +209,9 @@ def watched_bound(
             run.finished = unchanged or (in_time and in_iterations and not interrupted)
             run.save(problem, result.warm, answer.iterations, answer.value)
             answer = _with_earlier(answer, run, earlier)
+    if failure:
+        with carrying(lambda: answer):
+            raise failure
     return answer
 
 
@@ -259,7 +266,7 @@ def _run(
 ) -> Bound:  # fmt: skip
     """The bound runs in a thread, since building a large model cannot be interrupted."""
     future: Future[Bound] = Future()
-    control, heard = request.control, [(0, -math.inf)]
+    control, heard, started = request.control, [(0, -math.inf)], time.monotonic()
 
     def report(iterations: int, value: float) -> None:
         heard[0] = iterations, max(level(value), heard[0][1])
@@ -279,7 +286,8 @@ def _run(
         # Only the bound's last step gives the multipliers to a certificate, and the iterate to a
         # run folder. That takes seconds where the bound took hours.
         is_stored = request.certify is not None or request.keeper is not None
-        return control.seconds_left > -_GRACE or (is_stored and heard[0][0] > 0)
+        grace = 0.2 if is_compiling() else _GRACE
+        return control.seconds_left > -grace or (is_stored and heard[0][0] > 0)
 
     worker = Worker(work, control.stop)
     worker.start()
@@ -288,6 +296,12 @@ def _run(
             if watch(heard[0][0], problem.unrounded_objective(heard[0][1])):
                 control.deadline = min(control.deadline, time.monotonic())
         reason = STOPPED if control.stopped else FAILED
+    except KeyboardInterrupt as stop:
+        value = max(heard[0][1], floor.value)
+        fallback = STOPPED if value == floor.value else None
+        so_far = Bound(value, floor.forced, None, 0.0, heard[0][0], fallback=fallback)
+        vars(stop)["result"] = _result(spec, problem, so_far, time.monotonic() - started)
+        raise
     finally:
         worker.dismiss()
     if future.done():

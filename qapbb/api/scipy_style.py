@@ -18,6 +18,7 @@ from qapbb.model.instance import Instance
 from qapbb.model.pairs import as_pairs
 from qapbb.model.statement import make_statement
 from qapbb.search.limits import Limits
+from qapbb.search.result import Result
 
 _HEURISTIC_OPTIONS = {"P0", "shuffle_input", "maxiter", "tol", "partial_guess"}
 _OWN_OPTIONS = {"bound", "time_limit", "node_limit", "gap", "workers"}
@@ -80,10 +81,19 @@ def quadratic_assignment(
             own["workers"] = own.get("workers") or max(usable_cores() - 1, 1)
         best = max if maximize else min
         initial = best((p for p in starts if p is not None), key=instance.objective, default=None)
-        result = solve(
-            instance, fixed=seeds, maximize=bool(maximize), seed=_seed(rng), initial=initial,
-            callback=faq.late if faq.is_late else None, **own,
-        )  # fmt: skip
+        try:
+            result = solve(
+                instance, fixed=seeds, maximize=bool(maximize), seed=_seed(rng), initial=initial,
+                callback=faq.late if faq.is_late else None, **own,
+            )  # fmt: skip
+        except KeyboardInterrupt as stop:
+            if so_far := getattr(stop, "result", None):
+                vars(stop)["result"] = _as_scipy_does(so_far)
+            raise
+    return _as_scipy_does(result)
+
+
+def _as_scipy_does(result: Result) -> OptimizeResult:
     return OptimizeResult(
         col_ind=result.permutation,
         fun=result.objective,
@@ -92,7 +102,7 @@ def quadratic_assignment(
         success=result.status == "optimal",
         gap=result.gap,
         bound=result.bound,
-        **{"upper_bound" if maximize else "lower_bound": result.bound},
+        **{"upper_bound" if result.maximize else "lower_bound": result.bound},
     )
 
 

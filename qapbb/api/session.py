@@ -3,20 +3,22 @@
 import math
 import os
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from qapbb.api.first_run import first_run
 from qapbb.arrays import Ints
 from qapbb.blas_threads import single_blas_thread
 from qapbb.certificates.log import ProofLog
-from qapbb.errors import InputError, warn_caller
-from qapbb.formats.text import Source, check_distinct, check_ending, reason
+from qapbb.errors import InputError, carrying, warn_caller
+from qapbb.formats.text import Source, reason
+from qapbb.formats.writing import check_distinct, check_ending
 from qapbb.machine import usable_cores
 from qapbb.model.statement import Statement
 from qapbb.nodes.plan import Plan, Strategy, check_memory, for_raising, make_plan
-from qapbb.runs.checkpoint import must_search_again, restore, warn_of_search_again
+from qapbb.runs.checkpoint import restore
 from qapbb.runs.folder import RunFolder
 from qapbb.runs.recorder import Recorder
 from qapbb.runs.stored import check_search
@@ -46,6 +48,7 @@ class Session:
     started: float = field(default_factory=time.monotonic)
     saved_in: str | None = None  # the folder that holds a checkpoint, once the run has ended
     state: State | None = None  # likewise
+    unfinished: bool = True  # likewise: whether that folder leaves work for `resume`
 
     def solve(
         self, statement: Statement, strategy: Strategy, initial: Ints | None = None,
@@ -64,7 +67,7 @@ class Session:
                 check_distinct(certificate, folder.files, "the run folder needs that name")
         name_folder = None if folder else self.name_folder
         recorder = Recorder(self.limits.checkpoint_every, self.warn, name_folder, self.announce)
-        with closing(recorder), single_blas_thread(), ExitStack() as files:
+        with self._running(recorder) as files:
             state = State(statement, strategy)
             plan, memory = self._budget(state)
             if initial is not None:
@@ -89,17 +92,16 @@ class Session:
             raise InputError(
                 f"{folder.name} was started without a certificate, so it cannot give one"
             )
-        self.state = state = restore(contents)
-        if must_search_again(contents, state):
-            warn_of_search_again(folder.name, self.warn)
-        elif contents.header["result"]["status"] in FINISHED:
+        self.state = state = restore(contents, warn=lambda text: self.warn(f"{folder.name} {text}"))
+        if contents.header["result"]["status"] in FINISHED and state.is_finished():
+            self.unfinished = False
             return state.result("interrupted")
         try:
             folder.lock()
         except OSError as error:
             raise InputError(f"cannot write {folder.name}: {reason(error)}") from None
         recorder.adopt(folder)
-        with closing(recorder), single_blas_thread(), ExitStack() as files:
+        with self._running(recorder) as files:
             contents = folder.read(lambda _: None)
             state = restore(contents, folder.path)
             if mark := contents.header.get("certificate"):
@@ -110,6 +112,17 @@ class Session:
         """Run a prepared state by a plan of the caller's own, with no folder."""
         with single_blas_thread():
             return self._search(state, plan, self._budget(state)[1], Recorder(None, self.warn))
+
+    @contextmanager
+    def _running(self, recorder: Recorder) -> Iterator[ExitStack]:
+        self.state = None
+        with (
+            carrying(lambda: self.state and self.state.result("interrupted")),
+            closing(recorder),
+            single_blas_thread(),
+            ExitStack() as files,
+        ):
+            yield files
 
     @property
     def deadline(self) -> float:
@@ -139,20 +152,38 @@ class Session:
 
             executor = ClusterExecutor(self.client, state, plan, self.deadline, self.warn)
         watchers = [*self.watchers, recorder.watch]
-        coordinator = Coordinator(
-            state, plan, self.limits, executor, memory, watchers, self.started
-        )
-        status = "interrupted"
+        status, coordinator, lost_proof = "interrupted", None, list[InputError]()
+
+        def give_up_proof(error: InputError) -> None:
+            """A run with a checkpoint stops, so that `resume` can complete its certificate."""
+            if recorder.exists or not state.proof:
+                raise error
+            state.proof.discard()
+            state.proof = None
+            lost_proof.append(error)
+
         try:
-            result = coordinator.run()
+            cores = 1 if self.client else self._workers
+            with first_run(state, plan, math.inf if self.client else self.deadline, cores):
+                coordinator = Coordinator(
+                    state, plan, self.limits, executor, memory, watchers, self.started,
+                    give_up_proof,
+                )  # fmt: skip
+                result = coordinator.run()
             if state.proof:  # before the checkpoint, after which a finished run writes no more
-                _conclude(state.proof, state)
+                try:
+                    _conclude(state.proof, state)
+                except InputError as error:
+                    give_up_proof(error)
             status = result.status
-            return result
         finally:
             # An exception in the middle of moving nodes may have lost some: never store that.
             # Nor a finished run whose certificate lacks its claim, which resuming would not add.
             unclaimed = state.proof and status == "interrupted" and state.is_finished()
-            if coordinator.consistent and not unclaimed:
+            if (coordinator is None or coordinator.consistent) and not unclaimed:
                 recorder.save(state, status)
+                self.unfinished = not state.is_finished()
             self.saved_in = recorder.folder.name if recorder.folder and recorder.exists else None
+        if lost_proof:
+            raise InputError(f"{lost_proof[0]}; the search went on without it")
+        return result

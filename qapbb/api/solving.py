@@ -76,7 +76,8 @@ def solve(
             then takes longer.
 
     Raises:
-        InputError: For a bad argument. The message names it.
+        InputError: For a bad argument, or a certificate that cannot be written.
+        KeyboardInterrupt: At Ctrl-C. Like any error in the search, it has the `result` so far.
 
     >>> flows = [[0, 5, 2], [5, 0, 3], [2, 3, 0]]
     >>> distances = [[0, 1, 2], [1, 0, 1], [2, 1, 0]]

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from qapbb.arrays import Ints
 from qapbb.certificates.encoding import frame
 from qapbb.errors import InputError
 from qapbb.formats.text import Source, reason
+from qapbb.formats.writing import is_device
 from qapbb.model.statement import Statement
 from qapbb.verifier.exact import Exact
 from qapbb.verifier.records import MAGIC
@@ -63,7 +64,8 @@ class ProofLog:
 
     def mark(self) -> dict[str, Any]:
         """Make what is written so far durable, and say how to recognise it."""
-        os.fsync(self._file.fileno())
+        if not is_device(self._path):
+            os.fsync(self._file.fileno())
         return {"path": str(self._path), "length": self._length, "sha256": self._digest.hexdigest()}
 
     def conclude(self, exact: Exact, bound: int | None, solution: Ints | None) -> None:
@@ -80,8 +82,16 @@ class ProofLog:
         digest.update(data)
         self._write(data + digest.digest())
         with self._errors():
-            self._file.truncate()
-            os.fsync(self._file.fileno())
+            if not is_device(self._path):
+                self._file.truncate()
+                os.fsync(self._file.fileno())
+
+    def discard(self) -> None:
+        """On a full disk, the solution needs the room."""
+        self.close()
+        with suppress(OSError):
+            if not is_device(self._path):
+                self._path.unlink()
 
     def close(self) -> None:
         self._file.close()
@@ -90,8 +100,13 @@ class ProofLog:
         with self._errors():
             self._file.seek(self._length)
             rest = memoryview(data)
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            try:
+                while rest:
+                    rest = rest[self._file.write(rest) :]
+            except OSError:
+                with suppress(OSError):  # which leaves a checkpoint and a solution some room
+                    self._file.truncate(self._length)
+                raise
 
     @contextmanager
     def _errors(self) -> Iterator[None]:

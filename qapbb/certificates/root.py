@@ -11,7 +11,8 @@ from qapbb.bounds.interface import Bound
 from qapbb.certificates.log import ProofLog
 from qapbb.certificates.prover import Prover
 from qapbb.certificates.rounding import NODE_BITS, ROOT_BITS
-from qapbb.formats.text import Source, check_ending
+from qapbb.formats.text import Source
+from qapbb.formats.writing import check_ending
 from qapbb.model.problem import Problem
 from qapbb.model.statement import make_statement
 from qapbb.model.subproblem import Subproblem

@@ -2,14 +2,12 @@
 
 import argparse
 import math
-import os
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qapbb.cli.delivery import say
 from qapbb.errors import InputError
 from qapbb.wording import printable
 
@@ -74,22 +72,25 @@ def _tables(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def read_instance(arguments: argparse.Namespace) -> "Instance":
+    from qapbb.model.matrices import MAX_SIZE, to_be_searched
+
     files = instance_files(arguments)
-    if arguments.file is None:
-        from qapbb.formats.tables import read_tables
+    searched = arguments.command in ("solve", "bound")
+    with to_be_searched(len(getattr(arguments, "fix", ())) if searched else MAX_SIZE):
+        if arguments.file is None:
+            from qapbb.formats.tables import read_tables
 
-        return read_tables(**_tables(arguments), note=note, summary=partial(_say, "read"))
-    from qapbb.formats.instances import read_up_to
-    from qapbb.model.matrices import MAX_FREE, MAX_SIZE
+            return read_tables(**_tables(arguments), note=note, summary=partial(_say, "read"))
+        from qapbb.formats.instances import read
 
-    return read_up_to(files[0], min(MAX_FREE + len(getattr(arguments, "fix", ())), MAX_SIZE))
+        return read(files[0])
 
 
 def check_spares_run(path: str | None, folder: str | None, certificate: str | None) -> None:
     """An output must replace neither a run's checkpoints nor its proof."""
     if path is None:
         return
-    from qapbb.formats.text import check_distinct
+    from qapbb.formats.writing import check_distinct
     from qapbb.runs.folder import RunFolder
 
     proofs = [certificate]
@@ -101,7 +102,7 @@ def check_spares_run(path: str | None, folder: str | None, certificate: str | No
 
 
 def _say(kind: str, message: str) -> None:
-    print(f"qapbb: {kind}: {printable(message)}", file=sys.stderr)
+    say(f"qapbb: {kind}: {printable(message)}")
 
 
 warn, note = partial(_say, "warning"), partial(_say, "note")
@@ -146,24 +147,24 @@ def add_checkpoint_interval(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_bom(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--bom", action="store_true", help="mark a CSV file as UTF-8, as Excel needs beyond ASCII"
+    )
+
+
 def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
     parser.add_argument("-q", "--quiet", action="store_true", help="hide progress")
 
 
-def check_writable(path: str | None, *inputs: str | None) -> None:
+def check_output(path: str | None, *inputs: str | None, in_place: bool = False) -> None:
     """Fail before the work is done rather than after it, and never overwrite an input."""
     if path is None:
         return
-    target = Path(path)
-    if target.is_dir():
-        raise InputError(f"cannot write {path}: it is a folder")
-    if not target.parent.is_dir():
-        raise InputError(f"cannot write {path}: the folder {target.parent} does not exist")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: permission denied")
     from qapbb.formats.sheet import file_of
-    from qapbb.formats.text import check_distinct
+    from qapbb.formats.writing import check_distinct, check_writable
 
     files = [file_of(source)[0] for source in inputs if source]
     check_distinct(path, files, "it is an input of this command")
+    check_writable(path, in_place)

@@ -1,8 +1,8 @@
 """Run bounds or solves over many files, and tabulate them."""
 
 import argparse
+import glob
 import itertools
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from qapbb.bounds.registry import find_bound, parse_bounds
 from qapbb.cli import arguments as shared
 from qapbb.cli.bound import add_settings, read_settings
+from qapbb.cli.delivery import Delivery, say
 from qapbb.cli.progress import ProgressLine
 from qapbb.cli.signals import StopSignals
 from qapbb.cli.summary import table
@@ -28,7 +29,7 @@ Row = dict[str, Any]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="instances, or folders of .dat files"
+        "files", nargs="+", metavar="FILE", help="instances, patterns, or folders of .dat files"
     )
     parser.add_argument(
         "--bound", metavar="NAME[,NAME]", help="the bounds to compute; without it, solve each file"
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_time_limit(parser, "seconds for each row")
     parser.add_argument("--workers", type=shared.at_least(1, True), metavar="N", help="for solves")
     parser.add_argument("--csv", metavar="OUT", help="write the rows here too, as they come")
+    shared.add_bom(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="hide progress")
     add_settings(parser)
 
@@ -48,13 +50,13 @@ def run(arguments: argparse.Namespace) -> int:
     for name in () if arguments.solve else names:
         find_bound(name).check_settings(read_settings(arguments))
     paths = list(_paths(arguments.files))
-    shared.check_writable(arguments.csv, *map(str, paths + list(map(_solution_file, paths))))
+    shared.check_output(arguments.csv, *map(str, paths + list(map(_solution_file, paths))))
 
     from qapbb.formats.csv_output import write_csv
-    from qapbb.formats.text import check_ending
+    from qapbb.formats.writing import check_ending
 
     check_ending(arguments.csv or "", "the table", ".csv")
-    rows: list[Row] = []
+    rows, delivery = list[Row](), Delivery()
     with StopSignals() as signals, ProgressLine(arguments.quiet) as line:
 
         def watch(*_: object) -> bool:
@@ -64,25 +66,35 @@ def run(arguments: argparse.Namespace) -> int:
         for path, name in itertools.product(paths, names):
             rows.append(_row(path, name, arguments, watch))
             if arguments.csv:
-                write_csv(arguments.csv, COLUMNS, rows)
+                delivery.failures.clear()  # each write holds all rows
+                delivery.attempt(
+                    arguments.csv, lambda: write_csv(arguments.csv, COLUMNS, rows, arguments.bom)
+                )
             if signals.requested:
                 break
-    _print(rows)
+    _print(rows, delivery)
+    delivery.finish()
     return signals.exit_status if signals.requested or any("value" in row for row in rows) else 2
 
 
 def _paths(files: list[str]) -> Iterator[Path]:
-    for path in map(Path, files):
+    """The shells of Windows leave patterns to the program."""
+    matches = (
+        [name] if Path(name).exists() else sorted(glob.glob(name)) or [name] for name in files
+    )
+    for path in map(Path, itertools.chain(*matches)):
         inside = sorted(path.glob("*.dat")) if path.is_dir() else []
         yield from inside or [path]
 
 
 def _row(path: Path, name: str, arguments: argparse.Namespace, watch: Any) -> Row:
     from qapbb.formats.instances import read
+    from qapbb.model.matrices import to_be_searched
 
     row: Row = {"instance": path.name.removesuffix(".gz").removesuffix(".dat"), "bound": name}
     try:
-        instance = read(path)
+        with to_be_searched(0):
+            instance = read(path)
         row["n"] = instance.n
         row |= _measure(instance, name, arguments, watch)
     except Exception as error:  # whatever went wrong, the other instances still get their turn
@@ -125,7 +137,7 @@ def _reference(path: Path, instance: "Instance") -> Any:
     return read_solution(beside, instance).objective if beside.is_file() else None
 
 
-def _print(rows: list[Row]) -> None:
+def _print(rows: list[Row], delivery: Delivery) -> None:
     def cell(row: Row, column: str) -> str:
         value = row.get(column)
         if value is None:
@@ -136,7 +148,9 @@ def _print(rows: list[Row]) -> None:
 
     filled = {column for row in rows for column, value in row.items() if value is not None}
     shown = [column for column in COLUMNS if column in filled - {"error", "reason"}]
-    print("\n".join(table([shown, *([cell(row, column) for column in shown] for row in rows)])))
+    delivery.print(
+        "\n".join(table([shown, *([cell(row, column) for column in shown] for row in rows)]))
+    )
     for row in rows:
         for remark in filter(None, (row.get("error"), row.get("reason"))):
-            print(f"qapbb: {row['instance']} with {row['bound']}: {remark}", file=sys.stderr)
+            say(f"qapbb: {row['instance']} with {row['bound']}: {remark}")

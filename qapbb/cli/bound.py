@@ -11,11 +11,14 @@ from typing import TYPE_CHECKING
 from qapbb.bounds.registry import BOUNDS, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.cli import arguments as shared
+from qapbb.cli.delivery import Delivery, say
 from qapbb.cli.progress import ProgressLine
 from qapbb.cli.signals import StopSignals
+from qapbb.errors import InputError
 from qapbb.wording import duration, number
 
 if TYPE_CHECKING:
+    from qapbb.api.root_bound import BoundResult
     from qapbb.model.instance import Instance
 
 
@@ -66,7 +69,7 @@ def read_settings(arguments: argparse.Namespace) -> RelaxationSettings:
 
 def run(arguments: argparse.Namespace) -> int:
     name, settings = find_bound(arguments.bound).name, read_settings(arguments)
-    shared.check_writable(arguments.certificate, *shared.instance_files(arguments))
+    shared.check_output(arguments.certificate, *shared.instance_files(arguments), in_place=True)
     instance, limit = shared.read_instance(arguments), arguments.max_iterations
     return compute(arguments, instance, name, settings, limit, arguments.run_dir)
 
@@ -77,7 +80,7 @@ def compute(
 ) -> int:  # fmt: skip
     from qapbb.api.root_bound import watched_bound
 
-    started = time.monotonic()
+    started, delivery = time.monotonic(), Delivery()
     # SCS prints some of its warnings.
     with (
         StopSignals() as signals,
@@ -92,18 +95,31 @@ def compute(
             line.show(f"{duration(time.monotonic() - started)} {name} {state}")
             return signals.requested
 
-        result = watched_bound(
-            instance, name, settings, arguments.time_limit, max_iterations, watch,
-            arguments.certificate, arguments.workers, run_dir, arguments.checkpoint_every,
-            lambda message: line.say(f"qapbb: warning: {message}"),
-        )  # fmt: skip
-    if arguments.json:
-        print(json.dumps(result.to_dict()))
-    else:
-        # The value is printed in full: rounding it could make it invalid.
-        print(f"bound        {result.bound}\nvalue        {result.value!r}")
-        print(f"source       {result.source}" + (f" ({result.reason})" if result.reason else ""))
-        print(f"estimate     {number(result.estimate)}\nseconds      {result.seconds:.2f}")
-        if result.orientation:
-            print(f"orientation  {result.orientation}")
+        try:
+            result = watched_bound(
+                instance, name, settings, arguments.time_limit, max_iterations, watch,
+                arguments.certificate, arguments.workers, run_dir, arguments.checkpoint_every,
+                lambda message: line.say(f"qapbb: warning: {message}"),
+            )  # fmt: skip
+        except InputError as error:
+            if (found := getattr(error, "result", None)) is None:
+                raise
+            result = found
+            delivery.failures.append(str(error))
+    text = json.dumps(result.to_dict()) if arguments.json else _text(result)
+    if not delivery.print(text):
+        say(text)
+    delivery.finish()
     return signals.exit_status
+
+
+def _text(result: "BoundResult") -> str:
+    facts = {
+        "bound": result.bound,
+        "value": repr(result.value),  # in full: rounding it could make it invalid
+        "source": result.source + (f" ({result.reason})" if result.reason else ""),
+        "estimate": number(result.estimate),
+        "seconds": f"{result.seconds:.2f}",
+        "orientation": result.orientation,
+    }
+    return "\n".join(f"{name:<13}{value}" for name, value in facts.items() if value)

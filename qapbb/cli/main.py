@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb.cli import bench, bound, check, compile, report, resume, solve, status, verify
+from qapbb.cli.delivery import is_closed_pipe, say
 from qapbb.errors import InputError
 from qapbb.version import __version__
 
@@ -42,32 +43,35 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(_COMMANDS[arguments.command].run(arguments))
     except InputError as error:
-        print(f"qapbb: error: {error}", file=sys.stderr)
+        say(f"qapbb: error: {error}")
         return 2
     except MemoryError:
-        print("qapbb: error: out of memory", file=sys.stderr)
+        say("qapbb: error: out of memory")
         return 2
     except KeyboardInterrupt:
-        print("qapbb: interrupted", file=sys.stderr)
+        say("qapbb: interrupted")
         return 130
 
 
 def run() -> NoReturn:
     """The entry point of the process."""
     # Each worker uses one BLAS thread, so starting a pool of them would only take time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for variable in ("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")
     gc.set_threshold(50_000)  # the default spends a tenth of a second on the imports' objects
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115  (it lasts as long as the process)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal
+    code = 0
     try:
         code = main()
-        sys.stdout.flush()
-    except BrokenPipeError:
-        os._exit(141)
+        if sys.stdout is not None:
+            sys.stdout.flush()
     except OSError as error:
-        print(f"qapbb: error: {error}", file=sys.stderr)
-        os._exit(2)
+        if code != 2 and not is_closed_pipe(error):
+            say(f"qapbb: error: {error}")
+        code = 141 if code != 2 and is_closed_pipe(error) else 2
     # Every file is closed by now. Unloading the libraries takes a third of a second, and an
     # orderly exit would wait for any worker that is still in a long step.
-    sys.stderr.flush()
     os._exit(code)

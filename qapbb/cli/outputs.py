@@ -2,11 +2,13 @@
 
 import argparse
 import importlib.util
-import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from qapbb.cli.arguments import check_spares_run, check_writable
+from qapbb.cli.arguments import add_bom, check_output, check_spares_run, note
+from qapbb.cli.delivery import Delivery, say
+from qapbb.cli.summary import result_text
 from qapbb.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,11 +23,12 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", metavar="SLN", help="write the solution to this file")
     parser.add_argument("--table", metavar="OUT", help="write it by name, as .csv or .xlsx")
     parser.add_argument("--report", metavar="OUT", help="draw it, as .html, .png, .pdf or .svg")
+    add_bom(parser)
 
 
 def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[str]) -> None:
     """Before the work is done. Only a `.sln` may replace the solution that the run starts from."""
-    from qapbb.formats.text import check_distinct, check_ending
+    from qapbb.formats.writing import check_distinct, check_ending
 
     table, initial = arguments.table, getattr(arguments, "initial", None)
     if table is not None and not table.lower().endswith((".csv", ".xlsx")):
@@ -37,37 +40,49 @@ def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[
     paths = [path for path in (arguments.output, table, arguments.report) if path is not None]
     for k, path in enumerate(paths):
         renews = path is arguments.output and not path.lower().endswith((".csv", ".xlsx"))
-        check_writable(path, *inputs, None if renews else initial)
+        check_output(path, *inputs, None if renews else initial)
         check_spares_run(path, folder, arguments.certificate)
         check_distinct(path, paths[:k], "it is named for two outputs")
 
 
 def check_report(path: str) -> None:
-    from qapbb.formats.text import check_ending
+    from qapbb.formats.writing import check_ending
 
     check_ending(path, "a report", ".html", ".htm", *_PICTURES)
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError("report needs matplotlib: install qapbb with its extra `plot`")
 
 
-def write_files(
-    arguments: argparse.Namespace, state: "State", result: "Result", title: str
+def deliver(
+    arguments: argparse.Namespace, state: "State", result: "Result", title: str, delivery: Delivery
 ) -> None:
+    """The files of the solution go first, since a pager may hold up the text."""
     from qapbb.formats.solutions import write_solution
     from qapbb.runs.checkpoint import snapshot
 
+    instance, delivered = state.statement.instance, False
     for path in filter(None, (arguments.output, arguments.table)):
         if result.permutation is None:
-            print(f"qapbb: no solution, so {path} is not written", file=sys.stderr)
-        else:
-            write_solution(path, state.statement.instance, result.permutation)
+            say(f"qapbb: no solution, so {path} is not written")
+            continue
+        write = partial(write_solution, path, instance, result.permutation, bom=arguments.bom)
+        delivered |= (written := delivery.attempt(path, write))
+        plain = arguments.bom or str(result.assignment).isascii()
+        if written and path.lower().endswith(".csv") and not plain:
+            note(f"{path} is UTF-8; Excel shows its names rightly only with --bom, or as .xlsx")
+    text = result_text(result, state.statement, arguments.json)
+    if not (delivery.print(text) or delivered):
+        say(text)
     if arguments.report:
         state.proof = None  # it is closed, and the page has no use for it
-        write_report(arguments.report, title, snapshot(state, result.status), False)
+        delivery.attempt(
+            arguments.report,
+            lambda: write_report(arguments.report, title, snapshot(state, result.status), False),
+        )
 
 
 def write_report(path: str, title: str, contents: "Contents", live: bool) -> None:
-    from qapbb.formats.text import write_bytes, write_text
+    from qapbb.formats.writing import write_bytes, write_text
     from qapbb.report.page import picture, render
 
     if (ending := Path(path).suffix.lower()) in _PICTURES:

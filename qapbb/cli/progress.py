@@ -12,26 +12,28 @@ if TYPE_CHECKING:
     from qapbb.search.result import Progress
 
 _COLUMNS = 80
-_COMPILING = "Compiling kernels for this machine. This happens once and takes about half a minute."
+_COMPILING = (
+    "Compiling kernels for this machine. This happens once and takes about half a minute; "
+    "meanwhile a run with a time limit searches more slowly without them."
+)
 
 
 class ProgressLine:
     def __init__(self, quiet: bool, compiles: bool = True) -> None:
-        self._compiles = compiles
+        self._compiles, self.has_compiled = compiles, False
         self.quiet, self._bar, self._cleanup = quiet, None, ExitStack()
         self._started, self._last = time.monotonic(), -math.inf
 
     def __enter__(self) -> Self:
-        if not self.quiet:
-            if sys.stderr.isatty():
-                from tqdm import tqdm
+        if not self.quiet and sys.stderr.isatty():
+            from tqdm import tqdm
 
-                bar: Any = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False)
-                self._bar = self._cleanup.enter_context(bar)
-            if self._compiles:
-                from numba.core.event import install_listener
+            bar: Any = tqdm(bar_format="{desc}", dynamic_ncols=True, leave=False)
+            self._bar = self._cleanup.enter_context(bar)
+        if self._compiles:
+            from qapbb.compiled.jit import on_compiling
 
-                self._cleanup.enter_context(install_listener("numba:compile", self._listener()))
+            self._cleanup.enter_context(on_compiling(self._note_compiling))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -62,20 +64,9 @@ class ProgressLine:
             else:
                 print(text, file=sys.stderr, flush=True)
 
-    def _listener(self) -> Any:
-        from numba.core.event import Listener
-
-        notices, say = [_COMPILING], self.say
-
-        class Announcer(Listener):
-            def on_start(self, _event: Any) -> None:
-                if notices:
-                    say(notices.pop())
-
-            def on_end(self, _event: Any) -> None:
-                pass
-
-        return Announcer()
+    def _note_compiling(self) -> None:
+        self.has_compiled = True
+        self.tell(_COMPILING)
 
 
 def search_line(progress: "Progress", improved: bool) -> str:

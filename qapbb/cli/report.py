@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     check_search(contents, folder.name)
     contents = without_doubtful_proof(contents, folder.name, shared.warn)
     output = arguments.output or os.path.join(arguments.folder, "report.html")
-    shared.check_writable(output)
+    shared.check_output(output)
     shared.check_spares_run(output, arguments.folder, None)
     check_report(output)
     write_report(output, folder.path.resolve().name, contents, live)

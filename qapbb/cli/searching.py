@@ -1,7 +1,6 @@
 """What `solve` and `resume` share: signals, progress, the cluster and the closing report."""
 
 import argparse
-import shlex
 import sys
 import time
 from collections.abc import Callable
@@ -9,11 +8,13 @@ from contextlib import ExitStack, redirect_stdout
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-from qapbb.cli.outputs import write_files
+from qapbb.cli.arguments import warn
+from qapbb.cli.delivery import Delivery, say
+from qapbb.cli.outputs import deliver
 from qapbb.cli.progress import ProgressLine, search_line
 from qapbb.cli.signals import StopSignals
-from qapbb.cli.summary import print_result
 from qapbb.errors import InputError
+from qapbb.wording import shell_word
 
 if TYPE_CHECKING:
     from qapbb.api.session import Session
@@ -26,11 +27,10 @@ def run_search(
     search: Callable[["Session"], "Result"],
     title: str,
 ) -> int:
-    started = time.monotonic()
+    started, delivery = time.monotonic(), Delivery()
     with StopSignals() as signals:
         from qapbb.api.session import Session
         from qapbb.search.limits import Limits
-        from qapbb.search.result import FINISHED
 
         limits = Limits(**{entry.name: getattr(arguments, entry.name) for entry in fields(Limits)})
         session = Session(limits, started=started)
@@ -52,23 +52,27 @@ def run_search(
             )
             try:
                 result = search(session)
-            except InputError as error:
-                if session.saved_in is None:
+            except (InputError, MemoryError) as error:
+                if (found := getattr(error, "result", None)) is None:
                     raise
-                raise InputError(
-                    f"{error}. {_how_to_resume(session.saved_in, limits.focus)}"
-                ) from None
+                result = found
+                delivery.failures.append(str(error) or "out of memory")
         assert session.state is not None
-        print_result(result, session.state.statement, arguments.json)
-        if session.saved_in and result.status not in FINISHED:
-            print(_how_to_resume(session.saved_in, limits.focus), file=sys.stderr)
-        write_files(arguments, session.state, result, title)
+        deliver(arguments, session.state, result, title, delivery)
+        if session.saved_in and session.unfinished:
+            say(_how_to_resume(session.saved_in, limits.focus))
+        if line.has_compiled and result.status == "time_limit":
+            warn(
+                "the time limit ended a first run, which had kernels to compile; `qapbb compile` "
+                "does that ahead"
+            )
+    delivery.finish()
     return signals.exit_status
 
 
 def _how_to_resume(folder: str, focus: str) -> str:
     flag = " --focus bound" if focus == "bound" else ""
-    return f"Continue with: qapbb resume {shlex.quote(folder)}{flag}"
+    return f"Continue with: qapbb resume {shell_word(folder)}{flag}"
 
 
 def _progress_watcher(line: ProgressLine) -> Callable[["State"], None]:

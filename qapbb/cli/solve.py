@@ -51,8 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parse_bounds(arguments.bound)
     check_files(arguments, arguments.run_dir, shared.instance_files(arguments))
-    shared.check_writable(
-        arguments.certificate, arguments.initial, *shared.instance_files(arguments)
+    shared.check_output(
+        arguments.certificate, arguments.initial, *shared.instance_files(arguments), in_place=True
     )
     instance = shared.read_instance(arguments)
 

@@ -5,7 +5,8 @@ import json
 import time
 
 from qapbb.cli.arguments import warn
-from qapbb.cli.summary import print_result
+from qapbb.cli.delivery import show
+from qapbb.cli.summary import result_text
 from qapbb.wording import duration
 
 
@@ -28,8 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
         bound = {"status": "running" if live else ended, **bound}
         shown = bound | {"seconds": f"{bound['seconds']:.1f}"} | facts
         lines = (f"{key:<13}{value}" for key, value in shown.items() if value is not None)
-        print(json.dumps(bound) if arguments.json else "\n".join(lines))
-        return 0
+        return show(json.dumps(bound) if arguments.json else "\n".join(lines))
     contents = without_doubtful_proof(contents, folder.name, warn)
     statement = stored_statement(contents)
     progress = stored_progress(contents, statement.instance, live)
@@ -41,5 +41,4 @@ def run(arguments: argparse.Namespace) -> int:
         if progress.out_of_reach:
             scope = " in the time that the run was given" if left is None else ""
             facts["time left"] = "a proof is out of reach" + scope
-    print_result(progress, statement, arguments.json, facts)
-    return 0
+    return show(result_text(progress, statement, arguments.json, facts))

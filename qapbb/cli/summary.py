@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from qapbb.search.result import Result
 
 
-def print_result(
+def result_text(
     result: "Result", statement: "Statement", as_json: bool, extra: dict[str, str] | None = None
-) -> None:
+) -> str:
     lines = [json.dumps(result.to_dict())] if as_json else _lines(result, statement, extra or {})
-    print("\n".join(lines))
+    return "\n".join(lines)
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

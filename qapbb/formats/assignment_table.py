@@ -10,10 +10,11 @@ import os
 import numpy as np
 
 from qapbb.arrays import Ints
-from qapbb.formats.cells import CellRow, cleaned
+from qapbb.formats.cells import CellRow, cleaned, storable
 from qapbb.formats.csv_output import write_csv
 from qapbb.formats.sheet import Sheet
-from qapbb.formats.text import Source, write_bytes
+from qapbb.formats.text import Source
+from qapbb.formats.writing import write_bytes
 from qapbb.model.charts import listed, nearest, positions
 from qapbb.model.clashes import shown_names
 from qapbb.model.instance import Instance
@@ -22,7 +23,7 @@ ENDINGS = ".csv", ".xlsx"
 _HEADINGS = "facility", "location"
 
 
-def write_assignment(path: Source, instance: Instance, permutation: Ints) -> None:
+def write_assignment(path: Source, instance: Instance, permutation: Ints, bom: bool) -> None:
     facilities, locations = shown_names(instance)
     rows = [(facility, locations[j]) for facility, j in zip(facilities, permutation)]
     if os.fspath(path).lower().endswith(".xlsx"):
@@ -30,7 +31,7 @@ def write_assignment(path: Source, instance: Instance, permutation: Ints) -> Non
 
         write_bytes(path, workbook_bytes("layout", [_HEADINGS, *rows]))
     else:
-        write_csv(path, _HEADINGS, [dict(zip(_HEADINGS, row)) for row in rows])
+        write_csv(path, _HEADINGS, [dict(zip(_HEADINGS, row)) for row in rows], bom)
 
 
 def read_assignment(sheet: Sheet, instance: Instance) -> Ints:
@@ -61,7 +62,9 @@ def read_assignment(sheet: Sheet, instance: Instance) -> Ints:
 def _named(names: list[str], rows: list[CellRow], k: int) -> list[int | None]:
     """An apostrophe may have been put before a name to keep it from being a formula."""
     cells, known = [row.cells[k] if k < len(row.cells) else "" for row in rows], set(names)
-    return positions(names, [c if c in known else c.removeprefix("'") for c in cells])
+    stored = {storable(name): name for name in names}
+    cells = [cell if cell in known else cell.removeprefix("'") for cell in cells]
+    return positions(names, [cell if cell in known else stored.get(cell, cell) for cell in cells])
 
 
 def _columns(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qapbb.errors import InputError
 from qapbb.formats.numbers import Number, parse_number, shorten
-from qapbb.model.matrices import MAX_SIZE
+from qapbb.model.matrices import largest_size, size_limit
 
 _DASHES = ("-", "\u2013", "\u2014")  # how accounting formats show a zero
 _NUMERIC = re.compile(r"[-+\u2212]?(?=[.,]?\d)[\d.,'\u2019\s]+(?:[eE][-+]?\d+)?")
@@ -58,14 +58,14 @@ def split_cells(lines: list[str], name: str) -> tuple[list[CellRow], str]:
         ]
     _check_quotes(lines, separator, name)
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, clean = list[CellRow](), cache(cleaned)
+    rows, clean, widest = list[CellRow](), cache(cleaned), largest_size() + _MARGIN
     try:
         for cells in reader:
             if len(cells) > 1 or any(map(str.strip, cells)):
                 rows.append(CellRow(reader.line_num, list(map(clean, cells))))
-            if len(cells) > MAX_SIZE + _MARGIN and sum(map(bool, cells)) > MAX_SIZE + _MARGIN:
+            if len(cells) > widest and sum(map(bool, cells)) > widest:
                 raise InputError(
-                    f"{name}, line {reader.line_num}: past the limit of {MAX_SIZE} columns"
+                    f"{name}, line {reader.line_num}: columns past the limit of {size_limit()}"
                 )
     except csv.Error as error:
         raise InputError(f"{name}, line {reader.line_num}: {error}") from None
@@ -90,6 +90,11 @@ def _check_quotes(lines: list[str], separator: str, name: str) -> None:
 
 def cleaned(cell: str) -> str:
     return cell if cell == " " else " ".join(unicodedata.normalize("NFC", cell).split())
+
+
+def storable(name: str) -> str:
+    """Without the characters that XML cannot hold."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", name)
 
 
 def spelled(number: float) -> str:

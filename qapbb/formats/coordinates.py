@@ -15,7 +15,7 @@ from qapbb.errors import InputError
 from qapbb.formats.cells import CellRow, is_number, is_rule
 from qapbb.formats.sheet import Sheet, Table, whole_multiples
 from qapbb.model.charts import TOTALS, listed
-from qapbb.model.matrices import MAX_SIZE
+from qapbb.model.matrices import largest_size, size_limit
 
 METRICS = ("manhattan", "euclidean")
 _AXIS = re.compile(r"(?:^|[\W_])([xyz])(?:$|[\W_]|coord|pos)", re.IGNORECASE)
@@ -45,8 +45,8 @@ def read_coordinates(sheet: Sheet, metric: str) -> Table:
             sheet.fail(row, "a coordinate is missing or no number")
         if header and any(map(is_number, row.cells[len(header.cells) :])):
             sheet.fail(row, "more cells than the header has; is a comma in a name or a number?")
-    if len(rows) > MAX_SIZE:
-        sheet.fail(None, f"{len(rows):,} locations are past the limit of {MAX_SIZE}")
+    if len(rows) > largest_size():
+        sheet.fail(None, f"{len(rows):,} locations are past the limit of {size_limit()}")
     names = None if name is None else [row.cells[name] for row in rows]
     for row, count in zip(rows, map(Counter(names).get, names or [])):
         if count != 1 or not row.cells[name or 0]:

@@ -5,15 +5,19 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qapbb.formats.text import Source, write_text
+from qapbb.formats.text import Source
+from qapbb.formats.writing import write_text
 
 
-def write_csv(path: Source, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(
+    path: Source, columns: Sequence[str], rows: Iterable[Mapping[str, Any]], bom: bool = False
+) -> None:
+    """Excel reads UTF-8 only after a byte-order mark, which other programs take for a letter."""
     buffer = io.StringIO()
     writer = csv.writer(buffer)
     writer.writerow(columns)
     writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
-    write_text(path, buffer.getvalue())
+    write_text(path, "\ufeff" * bom + buffer.getvalue())
 
 
 def _inert(value: Any) -> Any:

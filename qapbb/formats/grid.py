@@ -12,7 +12,7 @@ import numpy as np
 from qapbb.errors import InputError
 from qapbb.formats.coordinates import distances_of
 from qapbb.formats.sheet import Table
-from qapbb.model.matrices import MAX_SIZE
+from qapbb.model.matrices import largest_size, size_limit
 
 
 def make_grid(shape: Any, metric: str) -> Table:
@@ -22,8 +22,8 @@ def make_grid(shape: Any, metric: str) -> Table:
     if match is None:
         raise InputError(f"the grid must be ROWSxCOLUMNS, such as 4x5, not {shape!r}")
     rows, columns = int(match[1]), int(match[2])
-    if rows * columns > MAX_SIZE:
-        raise InputError(f"a grid of {rows * columns:,} cells is past the limit of {MAX_SIZE}")
+    if rows * columns > largest_size():
+        raise InputError(f"a grid of {rows * columns:,} cells is past the limit of {size_limit()}")
     cells = [divmod(k, columns) for k in range(rows * columns)]
     names = [f"{_letters(row)}{column + 1}" for row, column in cells]
     points = np.array([(column, -row) for row, column in cells], float)

@@ -5,9 +5,9 @@ import os
 
 from qapbb.formats.npz import format_npz, parse_npz
 from qapbb.formats.qaplib import format_dat, parse_dat
-from qapbb.formats.text import Source, check_ending, decode_lines, label, read_bytes, write_bytes
+from qapbb.formats.text import Source, decode_lines, label, read_bytes
+from qapbb.formats.writing import check_ending, write_bytes
 from qapbb.model.instance import Instance, check_instance
-from qapbb.model.matrices import MAX_SIZE
 
 
 def read(path: Source) -> Instance:
@@ -16,15 +16,10 @@ def read(path: Source) -> Instance:
     Raises:
         InputError: If the file cannot be read or is ambiguous. The message gives the line.
     """
-    return read_up_to(path, MAX_SIZE)
-
-
-def read_up_to(path: Source, largest: int) -> Instance:
-    """A text file that states a larger size is refused before its numbers are read."""
     data, name = read_bytes(path), label(path)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return parse_npz(data, name)
-    return parse_dat(decode_lines(data, name), name, largest)
+    return parse_dat(decode_lines(data, name), name)
 
 
 def write(instance: Instance, path: Source) -> None:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from qapbb.formats.sheet import Sheet
-from qapbb.model.matrices import MAX_SIZE
+from qapbb.model.matrices import largest_size, size_limit
 from qapbb.model.pair_lists import doubts_about
 
 _WHOLE = re.compile(r"([1-9]\d*|0)[.,]0+|\d(?:\.\d+)?[eE]\+\d\d")  # as programs export an integer
@@ -16,8 +16,8 @@ def standard_names(sheet: Sheet, spellings: Iterable[str]) -> dict[str, str]:
     names = {text: text for text in spellings}
     if not names:
         sheet.fail(None, "the list holds no pair")
-    if len(names) > MAX_SIZE:
-        sheet.fail(None, f"{len(names):,} names are past the limit of {MAX_SIZE}")
+    if len(names) > largest_size():
+        sheet.fail(None, f"{len(names):,} names are past the limit of {size_limit()}")
     numbers = {text: _as_whole(text) for text in names}
     if all(map(str.isdecimal, numbers.values())):
         names = dict(sorted(numbers.items(), key=lambda entry: int(entry[1])))

@@ -27,9 +27,9 @@ def parse_npz(data: bytes, name: str) -> Instance:
             if sorted(keys) not in (["A", "B"], ["A", "B", "C"]):
                 found = ", ".join(repr(member.removesuffix(".npy")) for member in members[:9])
                 raise InputError(f"expected the arrays A, B and optionally C, but found {found}")
-            return Instance(
-                **{key: _array(archive, member, key) for key, member in zip(keys, members)}
-            )  # type: ignore[arg-type]
+            for key, member in zip(keys, members):
+                _check_header(archive, member, key)
+            return Instance(**{key: _array(archive, member) for key, member in zip(keys, members)})  # type: ignore[arg-type]
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (
@@ -52,8 +52,8 @@ def format_npz(instance: Instance) -> bytes:
     return archive.getvalue()
 
 
-def _array(archive: zipfile.ZipFile, member: str, key: str) -> Matrix:
-    """The header is checked first, since NumPy allocates whatever it claims."""
+def _check_header(archive: zipfile.ZipFile, member: str, key: str) -> None:
+    """NumPy allocates whatever it claims."""
     with archive.open(member) as file:
         version = np.lib.format.read_magic(file)
         formats = np.lib.format
@@ -66,5 +66,8 @@ def _array(archive: zipfile.ZipFile, member: str, key: str) -> Matrix:
             f"{key} must be a matrix of real numbers, not {dtype.name} of shape {shape}"
         )
     check_size(max(shape), key)
+
+
+def _array(archive: zipfile.ZipFile, member: str) -> Matrix:
     with archive.open(member) as file:
         return np.lib.format.read_array(file, allow_pickle=False)

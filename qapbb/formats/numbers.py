@@ -10,7 +10,7 @@ import numpy as np
 from qapbb.arrays import Matrix
 from qapbb.errors import InputError
 from qapbb.model.instance import Instance
-from qapbb.model.matrices import FLOAT_RANGE, INTEGER_CEILING
+from qapbb.model.matrices import FLOAT_RANGE, INTEGER_CEILING, check_floats_hold
 
 Number = int | Decimal  # a Decimal if it was spelled with a point or an exponent
 
@@ -95,6 +95,7 @@ def instance_from_numbers(matrices: list[list[Number]], shapes: list[tuple[int, 
         except InputError:
             if spelled_whole:
                 raise
+        check_floats_hold(x for matrix in matrices for x in matrix if isinstance(x, int))
     return Instance(*(np.array(m, np.float64).reshape(s) for m, s in zip(matrices, shapes)))
 
 
@@ -103,6 +104,7 @@ def as_array(numbers: list[Number], shape: tuple[int, ...]) -> Matrix:
     if not all(type(number) is int for number in numbers):
         whole = all(map(is_whole, numbers))
         if not (whole and 2**53 < max(abs(int(x)) for x in numbers) <= INTEGER_CEILING):
+            check_floats_hold(x for x in numbers if whole and isinstance(x, int))
             return np.array(numbers, np.float64).reshape(shape)
     return _integers(numbers, shape)
 

@@ -17,42 +17,42 @@ from qapbb.formats.numbers import (
     shorten,
 )
 from qapbb.model.instance import Instance
-from qapbb.model.matrices import MAX_SIZE
+from qapbb.model.matrices import largest_size, size_limit
 
 _TITLE_LINES = 10
 _MINIZINC = re.compile(r"\s*\w+\s*=\s*(?:\d+\s*;|\[|array2d)")
 
 
-def parse_dat(lines: list[str], name: str, largest: int = MAX_SIZE) -> Instance:
+def parse_dat(lines: list[str], name: str) -> Instance:
     try:
         rows = number_rows(lines, name)
-        return _parse(_header(rows, name), rows, name, largest)
+        return _parse(_header(rows, name), rows, name)
     except InputError:
         if any(map(_MINIZINC.match, lines[:50])) and any("[" in line for line in lines[:50]):
             raise InputError(
                 f"{name} is MiniZinc data; qapbb reads QAPLIB's .dat (n, then A and B as plain "
                 "numbers), .npz, and tables with --flow"
             ) from None
-        if (instance := _past_a_long_header(lines, name, largest)) is None:
+        if (instance := _past_a_long_header(lines, name)) is None:
             raise
         return instance
 
 
-def _past_a_long_header(lines: list[str], name: str, largest: int) -> Instance | None:
+def _past_a_long_header(lines: list[str], name: str) -> Instance | None:
     """Where values or words follow n on its line, and whole matrices follow that."""
     with suppress(InputError, StopIteration):
         rows = number_rows(lines, name)
         first = next(row for row in rows if lines[row.line - 1].lstrip()[:1].isdigit())
         if first.numbers and lines[first.line - 1].split()[0].rstrip(",;") == str(first.numbers[0]):
-            instance = _parse(Row(first.line, first.numbers[:1], None), rows, name, largest)
+            instance = _parse(Row(first.line, first.numbers[:1], None), rows, name)
             # After words such as "objectives = 2", a third matrix need not be the linear costs.
             short = first.word is not None or len(first.numbers) <= max(4, instance.n // 2)
             return instance if short and not (first.word and instance.C.any()) else None
     return None
 
 
-def _parse(header: Row, rows: Iterator[Row], name: str, largest: int) -> Instance:
-    size = _size(header, name, largest)
+def _parse(header: Row, rows: Iterator[Row], name: str) -> Instance:
+    size = _size(header, name)
     body = _body(header, rows, size, name)
     numbers = [number for row in body for number in row.numbers]
     cells = size * size
@@ -115,15 +115,17 @@ def _header(rows: Iterator[Row], name: str) -> Row:
     raise InputError(f"{name}, line {line}: expected the size n, but {word} is not a number")
 
 
-def _size(header: Row, name: str, largest: int) -> int:
+def _size(header: Row, name: str) -> int:
     size = header.numbers[0]
     if not is_whole(size) or size < 1:
         raise InputError(
             f"{name}, line {header.line}: the file must start with the size n, a positive whole "
             f"number, not {size}"
         )
-    if size > largest:
-        raise InputError(f"{name}, line {header.line}: n = {size} is past the limit of {largest}")
+    if size > largest_size():
+        raise InputError(
+            f"{name}, line {header.line}: n = {size} is past the limit of {size_limit()}"
+        )
     return int(size)
 
 

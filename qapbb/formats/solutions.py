@@ -12,7 +12,8 @@ from qapbb.errors import InputError
 from qapbb.formats.assignment_table import ENDINGS, read_assignment, write_assignment
 from qapbb.formats.numbers import Number, Row, is_whole, number_rows, plain, shorten
 from qapbb.formats.sheet import file_of, parse_sheet
-from qapbb.formats.text import Source, check_ending, decode_lines, label, read_bytes, write_text
+from qapbb.formats.text import Source, decode_lines, label, read_bytes
+from qapbb.formats.writing import check_ending, write_text
 from qapbb.model.instance import Instance, instance_permutation
 
 _HEADER = re.compile(r"^\W*(?:facility\W+location|location\W+facility)\b", re.IGNORECASE)
@@ -91,15 +92,18 @@ def _solution(
     return solution
 
 
-def write_solution(path: Source, instance: Instance, permutation: Any) -> None:
+def write_solution(
+    path: Source, instance: Instance, permutation: Any, *, bom: bool = False
+) -> None:
     """Write a permutation, counted from 0, as a `.sln` file with its cost.
 
-    A name that ends in `.csv` or `.xlsx` gets a table of facility and location instead.
+    A name that ends in `.csv` or `.xlsx` gets a table of facility and location instead. With
+    `bom`, a CSV file starts with the byte-order mark that Excel needs for names beyond ASCII.
     """
     order = instance_permutation(instance, permutation)
     check_ending(path, "a solution", ".sln", *ENDINGS)
     if label(path).lower().endswith(ENDINGS):
-        return write_assignment(path, instance, order)
+        return write_assignment(path, instance, order, bool(bom))
     text = " ".join(map(str, order + 1))
     write_text(path, f"{instance.n} {instance.objective(order)!r}\n{text}\n")
 

@@ -7,8 +7,6 @@ import os
 import re
 import sys
 import zlib
-from collections.abc import Iterable
-from pathlib import Path
 
 from qapbb.errors import InputError
 
@@ -16,9 +14,6 @@ Source = str | os.PathLike[str]
 
 MAX_BYTES = 128 * 2**20
 _MOST_NPZ_BYTES = 2**31  # three matrices of the largest size
-_FORMATS = (
-    ".csv .docx .gif .htm .html .jpeg .jpg .mat .npy .npz .ods .pdf .png .svg .xls .xlsx .zip"
-)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -97,42 +92,3 @@ def _encoding(data: bytes) -> str:
 
 def reason(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
-
-
-def check_distinct(path: Source, others: Iterable[Source | None], clash: str) -> None:
-    """Refuse to write where one of the others is or will be, under whatever name."""
-    target = Path(path)
-    for other in filter(None, others):
-        linked = target.is_file() and os.path.isfile(other) and target.samefile(other)
-        device = target.exists() and not target.is_file() and not target.is_dir()
-        if linked or (not device and os.path.realpath(target) == os.path.realpath(other)):
-            raise InputError(f"cannot write {path}: {clash}")
-
-
-def check_ending(path: Source, what: str, *own: str) -> None:
-    """Refuse a name that promises another format than will be written."""
-    ending = Path(os.fspath(path).lower().removesuffix(".gz")).suffix
-    if ending in _FORMATS.split() and ending not in own:
-        hint = f"; use {' or '.join(own)}" if own else ""
-        raise InputError(f"cannot write {path}: {what} is not written as {ending}{hint}")
-
-
-def write_text(path: Source, text: str) -> None:
-    write_bytes(path, text.encode(errors="replace"))
-
-
-def write_bytes(path: Source, data: bytes) -> None:
-    """Replace a file whole or not at all, so that a failed write destroys nothing."""
-    target = Path(path)
-    partial = target.resolve().with_name(f".{target.name}.{os.getpid()}.part")
-    try:
-        if target.exists() and not target.is_file():  # a device or pipe, which must stay one
-            target.write_bytes(data)
-            return
-        try:
-            partial.write_bytes(data)
-            partial.replace(target.resolve())
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {reason(error)}") from None

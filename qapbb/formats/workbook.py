@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from qapbb.errors import InputError
-from qapbb.formats.cells import CellRow, cleaned, spelled
+from qapbb.formats.cells import CellRow, cleaned, spelled, storable
 from qapbb.formats.text import MAX_BYTES
 from qapbb.model.charts import listed, positions
 
@@ -110,14 +110,13 @@ def _text(value: Any) -> str:
 def workbook_bytes(title: str, rows: Iterable[Sequence[str]]) -> bytes:
     """Every cell is text, so that none can become a formula."""
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book, data = openpyxl.Workbook(), io.BytesIO()
     sheet = book.active
     sheet.title = title
     for line, row in enumerate(rows, 1):
         for column, text in enumerate(row, 1):
-            cell = sheet.cell(line, column, ILLEGAL_CHARACTERS_RE.sub(" ", text))
+            cell = sheet.cell(line, column, storable(text))
             cell.data_type, cell.number_format = "s", "@"
             sheet.column_dimensions[cell.column_letter].width = 28
     book.save(data)

@@ -17,14 +17,17 @@ _STEPS = 30
 _STILL = 0.02  # a step that moves X by less than this, for each row, is the last
 
 
-def faq(tabu: TabuSearch, control: Control, offer: Callable[[Ints], object]) -> Ints | None:
+def faq(
+    tabu: TabuSearch, control: Control, offer: Callable[[Ints], object],
+    assign: Callable[[Floats, Control], Ints] = near_assignment,
+) -> Ints | None:  # fmt: skip
     """From the barycentre. It offers each corner that it heads for, and returns X rounded."""
     size, costs = tabu.size, tabu.costs
     a, b, c = (matrix[:, :size] for matrix in (costs.a, costs.b, costs.c))
     x, rows = np.full((size, size), 1 / size, np.float32), np.arange(size)
     slope: Floats = np.outer(a.sum(1), b.mean(1)) + np.outer(a.sum(0), b.mean(0)) + c
     for _ in range(_STEPS):
-        corner = near_assignment(slope, control)
+        corner = assign(slope, control)
         offer(tabu.outward(corner))
         if control.stopped:
             return None
@@ -40,7 +43,7 @@ def faq(tabu: TabuSearch, control: Control, offer: Callable[[Ints], object]) -> 
         x[rows, corner] += step
         if distance < _STILL:
             break
-    return tabu.outward(near_assignment(np.negative(x, out=x), control))
+    return tabu.outward(assign(np.negative(x, out=x), control))
 
 
 def _inner(first: Floats, second: Floats) -> float:

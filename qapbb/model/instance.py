@@ -8,10 +8,10 @@ import numpy as np
 from qapbb.arrays import Floats, Ints, Mask, Matrix
 from qapbb.errors import InputError
 from qapbb.model.labelled import labelled, square
-from qapbb.model.matrices import common_type
+from qapbb.model.matrices import check_size, common_type
 from qapbb.model.pairs import Pairs, as_pairs, as_permutation
 from qapbb.model.summing import accurate_cost
-from qapbb.model.whole import Whole, short_decimals
+from qapbb.model.whole import Whole, as_objective, short_decimals
 
 
 class Instance:
@@ -46,6 +46,8 @@ class Instance:
         facility_names: Iterable[Hashable] | None = None,
         location_names: Iterable[Hashable] | None = None,
     ) -> None:
+        for length in getattr(B, "shape", ())[1:]:  # before a large A is built in vain
+            check_size(length, "B")
         (a, a_labels), (b, b_labels) = square(A, "A"), square(B, "B")
         if len(a) > len(b):
             lacking = [name for name in a_labels or () if name not in getattr(A, "columns", [name])]
@@ -95,7 +97,7 @@ class Instance:
         if (whole := whole_numbers(self)) is None:
             return accurate_cost(self.A, self.B[np.ix_(p, p)], self.C[np.arange(self.n), p])
         cost = whole.cost(p)
-        return cost if self.is_integer else cost / whole.factor
+        return cost if self.is_integer else as_objective(cost, whole.factor)
 
     def __repr__(self) -> str:
         kind = "integer" if self.is_integer else "float"

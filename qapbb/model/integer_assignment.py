@@ -6,6 +6,7 @@ import numpy as np
 from ortools.graph.python.linear_sum_assignment import SimpleLinearSumAssignment
 
 from qapbb.arrays import Floats, Mask
+from qapbb.compiled.jit import is_ready
 from qapbb.model.assignment import Assignment, best_assignment, shortest_paths
 
 
@@ -30,7 +31,11 @@ def integer_assignment(cost: Floats, allowed: Mask) -> Assignment:
     by_owner = grid.take(permutation, 1)
     moves = by_owner - by_owner.diagonal()
     chains = moves.copy()
-    shortest_paths(chains, size)
+    if is_ready(shortest_paths):
+        shortest_paths(chains, size)
+    else:  # the first bound of a run must not wait for a compilation
+        for k in range(size):
+            np.minimum(chains, chains[:, k, None] + chains[k], out=chains)
     value = float(by_owner.trace())
     forced = np.empty_like(grid)
     forced[:, permutation] = (value + moves + chains.T) * unit

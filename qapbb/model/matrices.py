@@ -1,6 +1,9 @@
 """Turns what callers pass as a matrix into a checked, private int64 or float64 array."""
 
 import numbers
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,9 +17,31 @@ INTEGER_CEILING = 2**60  # leaves int64 room for the sums and differences of pre
 FLOAT_RANGE = (1e-100, 1e100)  # products and their squares must neither overflow nor vanish
 
 
+_most_fixed = ContextVar("_most_fixed", default=MAX_SIZE)
+
+
+@contextmanager
+def to_be_searched(most_fixed: int) -> Iterator[None]:
+    """Holds an instance that is being read to the limit of a search too."""
+    token = _most_fixed.set(most_fixed)
+    try:
+        yield
+    finally:
+        _most_fixed.reset(token)
+
+
+def largest_size() -> int:
+    """Readers ask before they build anything of that size."""
+    return min(MAX_SIZE, MAX_FREE + _most_fixed.get())
+
+
+def size_limit() -> str:
+    return f"{largest_size()}" + " for a search, after fixed pairs" * (largest_size() < MAX_SIZE)
+
+
 def check_size(size: int, what: str) -> None:
-    if size > MAX_SIZE:
-        raise InputError(f"{what} has size {size}; the limit is {MAX_SIZE}")
+    if size > largest_size():
+        raise InputError(f"{what} has size {size}; the limit is {size_limit()}")
 
 
 def check_free(size: int) -> None:
@@ -37,7 +62,7 @@ def as_matrix(data: Any, name: str) -> Matrix:
     if array.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has {array.ndim} dimensions")
     check_size(max(array.shape), name)
-    if isinstance(data, list | tuple) and array.dtype.kind == "f" and (abs(array) >= 2**63).any():
+    if isinstance(data, list | tuple) and array.dtype.kind == "f" and (abs(array) >= 2**53).any():
         array = np.array(data, object)  # NumPy has turned huge integers into floats
     if array.dtype.kind == "O":
         array = from_objects(array, name)
@@ -63,7 +88,20 @@ def common_type(a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix
                 f"objective values could reach {reach:.3g}, past the ceiling of 2^60 for exact "
                 "integers; divide the data by a common factor"
             )
+    if all(map(_has_no_fraction, (a, b, c))):
+        for matrix in (m for m in (a, b, c) if m.dtype.kind == "i"):
+            check_floats_hold(matrix[abs(matrix) > 2**53].tolist())
     return _as(np.float64, a, b, c)
+
+
+def check_floats_hold(integers: Iterable[int]) -> None:
+    """Whole data are promised an exact answer, even where a huge penalty makes them floats."""
+    for integer in integers:
+        if abs(integer) <= INTEGER_CEILING and float(integer) != integer:
+            raise InputError(
+                f"beside numbers this large the data are held as floats, which cannot hold "
+                f"{integer}; use a smaller penalty or forbid its pair, or take off a constant"
+            )
 
 
 def _as(kind: type, a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix]:
@@ -78,9 +116,13 @@ def from_objects(array: Matrix, name: str) -> Matrix:
         _check_integer_range(max((abs(int(entry)) for entry in array.flat), default=0), name)
         return array.astype(np.int64)
     try:
-        return array.astype(np.float64)
+        floats = array.astype(np.float64)
     except OverflowError:
         raise InputError(f"{name} holds a number past {FLOAT_RANGE[1]:g}") from None
+    if _has_no_fraction(floats):
+        huge = array[abs(floats) >= 2**53]
+        check_floats_hold(int(entry) for entry in huge if isinstance(entry, numbers.Integral))
+    return floats
 
 
 def _check_integer_range(largest: int, name: str) -> None:
@@ -102,7 +144,11 @@ def _checked_floats(array: Matrix, name: str) -> Matrix:
 
 
 def _is_whole(matrix: Matrix) -> bool:
-    return bool((matrix == np.rint(matrix)).all() and (abs(matrix) <= INTEGER_CEILING).all())
+    return _has_no_fraction(matrix) and bool((abs(matrix) <= INTEGER_CEILING).all())
+
+
+def _has_no_fraction(matrix: Matrix) -> bool:
+    return matrix.dtype.kind == "i" or bool((matrix == np.rint(matrix)).all())
 
 
 def objective_reach(a: Matrix, b: Matrix, c: Matrix) -> float:

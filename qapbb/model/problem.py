@@ -17,7 +17,7 @@ from qapbb.model.step import objective_step
 from qapbb.model.subproblem import Subproblem, rounding_slack
 from qapbb.model.summing import ACCURACY
 from qapbb.model.twins import twin_labels
-from qapbb.model.whole import Whole, binary_fractions
+from qapbb.model.whole import Whole, as_objective, binary_fractions
 
 Value = int | float
 Exact = Fraction | Value
@@ -172,8 +172,9 @@ class Problem:
 
     def objective_of(self, value: Exact) -> Value:
         """A value as the caller sees it."""
-        if self.instance.is_integer and isinstance(value, int):
-            return self.sign * value
+        if isinstance(value, int):
+            cost = self.sign * value
+            return cost if self.instance.is_integer else as_objective(cost, self.factor)
         return float(self.sign * Fraction(value) / self.factor) + 0.0
 
     def ceiling(self, value: Exact, slack: float) -> Fraction:

@@ -30,6 +30,12 @@ class Whole(NamedTuple):
         return int(np.vdot(self.a, self.b[p].take(p, 1)) + self.c[np.arange(len(p)), p].sum())
 
 
+def as_objective(cost: int, factor: int) -> int | float:
+    """Of data that are held as floats: a float too, unless that would round a whole number."""
+    rounds = factor == 1 and abs(cost) <= INTEGER_CEILING and float(cost) != cost
+    return cost if rounds else cost / factor
+
+
 def short_decimals(a: Floats, b: Floats, c: Floats) -> Whole | None:
     """The data as the decimals that they print as, or None if those are not short.
 
@@ -44,17 +50,14 @@ def short_decimals(a: Floats, b: Floats, c: Floats) -> Whole | None:
     a_places, b_places, c_places = (int(places.max(initial=0)) for _, places in spelled)
     a_places = max(a_places, c_places - b_places)
     places = a_places + b_places
-    fits = objective_reach(a, b, c) * 10.0**places <= INTEGER_CEILING
-    least_term = _least_entry(a) * _least_entry(b) or _least_entry(c)
-    if not ((fits and places <= _SHORT) or least_term * 10.0**places < 10**_SHORT):
+    if places > _SHORT and least_term(a, b, c) * 10.0**places >= 10**_SHORT:
         return None
     shifts = a_places, b_places, places
-    fits &= all(
-        abs(m).max(initial=0) * 10.0**k <= INTEGER_CEILING for m, k in zip((a, b, c), shifts)
-    )
+    largest = [abs(m).max(initial=0) * 10.0**k for m, k in zip((a, b, c), shifts)]
+    fits = max(objective_reach(a, b, c) * 10.0**places, *largest, 10.0**places) <= INTEGER_CEILING
     flows, distances, linear = (
         digits.astype(np.int64) * 10 ** (shift - own)
-        if fits and shift <= 18
+        if fits
         else _integers(digits) * 10 ** (shift - own).astype(object)
         for (digits, own), shift in zip(spelled, shifts)
     )
@@ -89,6 +92,10 @@ def _digits_and_places(matrix: Floats) -> tuple[Floats, Ints] | None:
         found = scaled / 10.0**count == entries
         digits[left[found]], places[left[found]], left = scaled[found], count, left[~found]
     return None if len(left) else (digits.reshape(matrix.shape), places.reshape(matrix.shape))
+
+
+def least_term(a: Floats, b: Floats, c: Floats) -> float:
+    return _least_entry(a) * _least_entry(b) or _least_entry(c)
 
 
 def _least_entry(matrix: Floats) -> float:

@@ -89,11 +89,12 @@ class Policy:
         return min(calls * expected_work(main, sub), tuning.slice_work)
 
     def wants_estimate(self, engine: str, sub: Subproblem, least_so_far: float) -> bool:
+        listing = self.plan.listing and engine == "GLB"  # its threshold falls too far to learn from
         return (
             self._has_prospect(engine, sub)
             and least_so_far >= self.tuning.negligible_work
             and can_search(engine, sub)
-            and self._is_worth_trying(estimate_step(engine), sub)
+            and (listing or self._is_worth_trying(estimate_step(engine), sub))
         )
 
     def is_useful(self, estimate: float, sub: Subproblem) -> bool:
@@ -126,6 +127,7 @@ class Policy:
             return True
         if name == "RLT1":
             sparse = self.problem.density <= self.tuning.sparse_density
+            sparse &= self.problem.free_root.size >= self.tuning.least_for_rlt1
             merges = 2 * self._pairs("DNN", sub) < self._pairs(name, sub)  # which RLT1 does not
             return sparse and not merges and can_search(name, sub)
         return name != "QPB" or not self.main_bound(sub)

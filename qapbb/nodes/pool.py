@@ -1,14 +1,17 @@
 """The K best solutions so far, where copies under symmetry count as one."""
 
+import bisect
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.branching.automorphisms import isomorphic
+from qapbb.branching.isomorphism import Shape
 from qapbb.branching.symmetry import whole_symmetry
 from qapbb.model.problem import Exact, Problem, Value
 from qapbb.model.statement import Statement
+from qapbb.model.twins import twin_labels
 from qapbb.nodes.incumbent import Incumbent
 
 _REMEMBERED = 200_000  # copies, which the search meets again and again
@@ -20,50 +23,72 @@ class Pool(Incumbent):
     def __init__(self, problem: Problem, cutoff: Exact, count: int) -> None:
         super().__init__(problem, cutoff)
         self._count, self._members = count, list[tuple[Value, Ints]]()
+        self._copies = copies = _Copies(problem)
         self._seen: set[bytes] = set()
-        symmetry = whole_symmetry(problem, np.full(problem.size, -1), problem.allowed)
-        self._symmetric = any(group.generators for group in symmetry)
-        self._orbits = [group.orbit for group in symmetry]
+        self._known_form = lru_cache(64)(lambda p: copies.form(np.frombuffer(p, np.int64)))
+        self._by_hash: dict[int, list[Ints]] = {}  # all that have been members
 
     @property
     def solutions(self) -> list[tuple[Exact, Ints]]:
         return list(self._members)
 
     def offer(self, permutation: Ints, value: Value | None = None) -> bool:
-        if not self._problem.permits(permutation):
+        key = self._copies.up_to_twins(permutation)
+        if key in self._seen or not self._problem.permits(permutation):
             return False
         value = self._problem.value(permutation) if value is None else value
-        key = permutation[: self._problem.instance.n].astype("<i2").tobytes()
         with self._lock:
-            if not value < self.limit or key in self._seen:
+            if not value < self.limit:
                 return False
             if len(self._seen) < _REMEMBERED:
                 self._seen.add(key)
-            # Long fractions may be summed in another order for a copy.
-            near = 0 if self._problem.step else 1e-9 * abs(value) + self._problem.slack
-            ties = (other for known, other in self._members if abs(known - value) <= near)
-            if any(self._are_copies(permutation, other) for other in ties):
+            form = self._copies.form(permutation)
+            alike = self._by_hash.setdefault(hash(form), [])
+            if any(form == self._known_form(other.tobytes()) for other in alike):
                 return False
-            members = sorted([*self._members, (value, permutation.copy())], key=lambda m: m[0])
+            alike.append(kept := permutation.astype(np.int64))
+            members = self._members.copy()  # other threads read it without the lock
+            bisect.insort(members, (value, kept), key=lambda member: member[0])
             self._members, self.best = members[: self._count], members[0]
             if len(members) >= self._count:
                 self.limit = self._members[-1][0]
                 self.threshold = self._problem.threshold_below(self.limit)
         return True
 
-    def _are_copies(self, first: Ints, second: Ints) -> bool:
-        """Whether symmetries of the facilities and of the locations make one the other."""
-        if not self._symmetric or (first == second).all():
-            return bool((first == second).all())
-        a, b = (
-            np.unique(m, return_inverse=True)[1].reshape(m.shape) for m in self._problem.codes[:2]
-        )
 
-        def picture(p: Ints) -> tuple[Floats, Floats]:
-            signatures = np.column_stack([self._orbits[0], self._orbits[1][p]])
-            return a * (b.max() + 1.0) + b[p][:, p], signatures.astype(float)
+class _Copies:
+    """Two solutions are copies if symmetries of the facilities and of the locations make one the
+    other. A symmetry keeps the forbidden pairs, unless it only exchanges what no cost tells apart.
+    """
 
-        return isomorphic(*picture(first), *picture(second))
+    def __init__(self, problem: Problem) -> None:
+        symmetry = whole_symmetry(problem, np.full(problem.size, -1), problem.allowed)
+        a, b, c = problem.codes
+        # What a forbidden pair would cost must not break a symmetry.
+        costs, ruled = symmetry.strongest(c), np.where(problem.allowed, c, np.inf)
+        self._twins = twin_labels(a, costs), twin_labels(b, costs.T)
+        self._kinds = _kinds(self._twins[0], ruled), _kinds(self._twins[1], ruled.T)
+        self._a, self._b = (np.unique(m, return_inverse=True)[1].reshape(m.shape) for m in (a, b))
+
+    def up_to_twins(self, p: Ints) -> bytes:
+        return np.sort(self._twins[0] * len(p) + self._twins[1][p]).astype(np.int32).tobytes()
+
+    def form(self, p: Ints) -> Shape:
+        """The flows and the distances of the solution, laid over each other."""
+        overlay = self._a * (self._b.max() + 1.0) + self._b[p][:, p]
+        return Shape(overlay, np.column_stack([self._kinds[0], self._kinds[1][p]]))
+
+
+def _kinds(twins: Ints, rows: Floats) -> Floats:
+    """A number for each index, equal where the classes of twins have the same rows."""
+    members: dict[int, list[bytes]] = {}
+    for label, row in zip(twins.tolist(), rows + 0.0):
+        members.setdefault(label, []).append(row.tobytes())
+    numbers: dict[bytes, int] = {}
+    kind = {
+        k: numbers.setdefault(b"".join(sorted(own)), len(numbers)) for k, own in members.items()
+    }
+    return np.array([kind[label] for label in twins.tolist()], float)
 
 
 def incumbent_for(problem: Problem, statement: Statement) -> Incumbent:

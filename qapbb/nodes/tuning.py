@@ -39,6 +39,8 @@ class CascadeTuning:
     # RLT1 is tried up to this share of nonzero flows or distances. It is slow to compile, and
     # seldom beats DNN on denser data.
     sparse_density: float = 0.3
+    # Below this many free facilities it saves nothing.
+    least_for_rlt1: int = 17
     # The share of all work that is reserved for a bound that the user named ...
     reserved_share: float = 0.2
     # ... at nodes where it has this chance to prune.

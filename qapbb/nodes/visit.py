@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from qapbb.branching.children import Child, branch
 from qapbb.branching.rules import Evidence, line_priorities, line_weights
 from qapbb.branching.symmetry import Symmetry, find_symmetry, whole_symmetry
 from qapbb.compiled.jit import working_seconds
+from qapbb.errors import KernelError
 from qapbb.heuristics.tabu import nearest_permutation
 from qapbb.model.centring import core_norm
 from qapbb.model.problem import Problem
@@ -29,7 +31,7 @@ from qapbb.nodes.plan import Plan
 from qapbb.nodes.policy import Policy, estimate_step, expected_work
 from qapbb.nodes.view import free_problem, view_of
 from qapbb.subtrees.ordering import solve_by_order
-from qapbb.subtrees.slices import Slice, estimate_subtree, look_ahead, search_subtree
+from qapbb.subtrees.slices import Slice, can_search, estimate_subtree, look_ahead, search_subtree
 
 if TYPE_CHECKING:  # DNN is imported when it is first called
     from qapbb.bounds.dnn.start import Iterate
@@ -79,9 +81,13 @@ class Visit:
                 return []
 
         # 3. A compiled search of the whole subtree, if that is cheaper than the main bound.
-        if engine and policy.wants_search(subtree_work, self.sub):
+        filling = self.plan.listing and self.control.threshold == math.inf  # nothing can prune
+        engine = "GLB" if filling and can_search("GLB", self.sub) else engine
+        if engine and (filling or policy.wants_search(subtree_work, self.sub)):
+            if self.plan.listing and self._find_symmetry().is_beyond_twins:
+                return self._branch()  # the search would list every copy of each solution
             rest = self._search_subtree(engine, max_nodes)
-            if rest is not None:
+            if rest is not None and not (rest and filling and self.control.threshold < math.inf):
                 return rest
 
         # 4. The main bound, unless or until the order of the locations settles the node.
@@ -97,7 +103,8 @@ class Visit:
 
         # 5. Branching.
         if not main and policy.wants_strong_branching(self.sub):
-            self._look_ahead()
+            with suppress(KernelError):
+                self._look_ahead()
         return self._branch()
 
     def _open(self) -> bool:
@@ -197,7 +204,8 @@ class Visit:
         if result.x is not None and BOUNDS[name].role != "cheap":
             self.x = by_class(result.x, self.sub)
             if self.plan.heuristic and not self.incumbent.stopped:
-                self._round(result.x)
+                with suppress(KernelError):
+                    self._round(result.x)
         self.sub = replace(self.sub, allowed=self._evidence().alive)
         if not (self.sub.allowed.any(0).all() and self.sub.allowed.any(1).all()):
             self.bound = math.inf
@@ -226,7 +234,10 @@ class Visit:
         for engine in self.plan.engines:
             if not self.policy.wants_estimate(engine, sub, least):
                 continue
-            dives, work = estimate_subtree(engine, sub, self.control.threshold, self._step, rng)
+            try:
+                dives, work = estimate_subtree(engine, sub, self.control.threshold, self._step, rng)
+            except KernelError:
+                continue
             self._absorb(dives)
             won = int(work < least and self.policy.is_useful(work, sub))
             self.ledger.add_trials(estimate_step(engine), sub.size, Trials(0, 1, won, dives.work))
@@ -237,7 +248,10 @@ class Visit:
     def _search_subtree(self, engine: str, max_nodes: int) -> list[Node] | None:
         """What is left after one slice, or None if the main bound should take over."""
         threshold, work = self.control.threshold, self.policy.search_work(self.sub)
-        piece = search_subtree(engine, self.sub, threshold, self._step, max_nodes, work)
+        try:
+            piece = search_subtree(engine, self.sub, threshold, self._step, max_nodes, work)
+        except KernelError:
+            return None
         self._absorb(piece)
         self.ledger.nodes += piece.nodes - 1
         self.ledger.add_at_depth(self.depth, "nodes", -1)  # the slice counts this node too
@@ -249,8 +263,10 @@ class Visit:
         return self._offspring().unreached(piece, self.sub.allowed)
 
     def _solve_by_order(self) -> bool:
-        started = working_seconds()
-        if (result := solve_by_order(self.sub, self.control)) is None:
+        started, result = working_seconds(), None
+        with suppress(KernelError):
+            result = solve_by_order(self.sub, self.control)
+        if result is None:
             return False
         if result.permutation is not None:
             self._offer(result.permutation)

@@ -10,7 +10,8 @@ import numpy as np
 
 from qapbb.bounds.interface import Keeper
 from qapbb.errors import InputError
-from qapbb.formats.text import Source, check_distinct, reason
+from qapbb.formats.text import Source, reason
+from qapbb.formats.writing import check_distinct
 from qapbb.model.instance import Instance
 from qapbb.model.problem import Problem
 from qapbb.model.statement import make_statement

@@ -13,13 +13,15 @@ import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Matrix
 from qapbb.bounds.interface import Totals
+from qapbb.model.whole import least_term
 from qapbb.nodes.ledger import Ledger, Trials
 from qapbb.nodes.node import Node, WarmSlot
 from qapbb.nodes.plan import Strategy
-from qapbb.runs.envelope import Contents
+from qapbb.runs.envelope import FAULTY_RELEASES, Contents
 from qapbb.runs.stored import statement_contents, stored_statement
 from qapbb.runs.warm_starts import load_warm_starts, node_key
 from qapbb.search.forecast import Sample
+from qapbb.search.result import FINISHED
 from qapbb.search.state import State
 from qapbb.version import __version__
 
@@ -57,7 +59,9 @@ def snapshot(state: State, status: str) -> Contents:
     return Contents(header, arrays)
 
 
-def restore(contents: Contents, folder: Path | None = None) -> State:
+def restore(
+    contents: Contents, folder: Path | None = None, warn: Callable[[str], None] = lambda _: None
+) -> State:
     """With the `folder`, also the warm starts that it holds."""
     header, strategy = contents.header, contents.header["strategy"]
     strategy = Strategy(**strategy | {"bounds": tuple(strategy["bounds"])})
@@ -69,11 +73,15 @@ def restore(contents: Contents, folder: Path | None = None) -> State:
     state.history = [tuple(point) for point in header["history"]]
     state.ledger = _ledger(header["ledger"])
 
-    if must_search_again(contents, state):
+    if doubt := _doubt_about(contents, state):
+        warn(f"is from {doubt}; its solution is kept, and the proof starts again")
         state.history = []
         state.plant_root()
         return state
 
+    if header["result"]["status"] in FINISHED:
+        state.level = math.inf  # stored bounds are rounded down, and might not close their nodes
+        return state
     state.forecast.samples = _visits(contents.arrays)
     factor = state.problem.factor
     shift = header["offset"] * factor - state.problem.offset  # releases may presolve differently
@@ -100,19 +108,21 @@ def restore(contents: Contents, folder: Path | None = None) -> State:
     return state
 
 
-def must_search_again(contents: Contents, state: State) -> bool:
-    """Release 0.1.0, which does not name itself, could prune wrongly beside huge numbers."""
-    problem = state.problem
-    if "release" in contents.header or state.strategy.certified or not problem.wide:
-        return False
-    return not problem.instance.is_integer or problem.slack > problem.step
-
-
-def warn_of_search_again(name: str, warn: Callable[[str], None]) -> None:
-    warn(
-        f"{name} is from qapbb 0.1.0, which could prune wrongly beside numbers as large as these; "
-        "its solution is kept, and the proof starts again"
-    )
+def _doubt_about(contents: Contents, state: State) -> str | None:
+    """Why the stored proof may be wrong, where an earlier release had a fault that bears on it."""
+    header, problem, instance = contents.header, state.problem, state.problem.instance
+    release = header.get("release", "0.1.0")
+    if release not in FAULTY_RELEASES or state.strategy.certified:
+        return None
+    if len(state.incumbent.solutions) <= len(header.get("others") or ()) > 0:
+        return f"qapbb {release}, which counted copies of a solution as distinct"
+    if release == "0.1.0":
+        unsafe = problem.wide and (not instance.is_integer or problem.slack > problem.step)
+    else:  # it took data past the integers' ceiling for long fractions, unless a term was small
+        term = least_term(instance.A, instance.B, instance.C) * problem.factor
+        unsafe = problem.step > 0 and term >= 1e9 and problem.presolved[0].dtype == object
+    fault = f"qapbb {release}, which could prune wrongly beside numbers as large as these"
+    return fault if unsafe else None
 
 
 def _rescaled(levels: Any, scale: Fraction, shift: Fraction) -> Floats:

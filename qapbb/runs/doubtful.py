@@ -1,18 +1,20 @@
-"""Keeps a proof that release 0.1.0 may have got wrong from being shown as one."""
+"""Keeps a proof that an earlier release may have got wrong from being shown as one."""
 
 from collections.abc import Callable
 
-from qapbb.runs.envelope import Contents
+from qapbb.runs.envelope import FAULTY_RELEASES, Contents
 
 
 def without_doubtful_proof(contents: Contents, name: str, warn: Callable[[str], None]) -> Contents:
-    """The search as `resume` would take it up. Only one from release 0.1.0 loads the solver."""
-    if "release" in contents.header:
+    """The search as `resume` would take it up. Only one from such a release loads the solver."""
+    if contents.header.get("release", "0.1.0") not in FAULTY_RELEASES:
         return contents
     from qapbb.runs import checkpoint
 
-    if not checkpoint.must_search_again(contents, state := checkpoint.restore(contents)):
+    doubts: list[str] = []
+    state = checkpoint.restore(contents, warn=doubts.append)
+    if not doubts:
         return contents
-    checkpoint.warn_of_search_again(name, warn)
+    warn(f"{name} {doubts[0]}")
     header, arrays = checkpoint.snapshot(state, "interrupted")
     return Contents(header | {"written": contents.header["written"]}, arrays)

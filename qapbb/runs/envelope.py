@@ -16,6 +16,7 @@ import numpy as np
 from qapbb.arrays import Matrix
 
 VERSION = 2
+FAULTY_RELEASES = "0.1.0", "0.2.0"  # some of whose proofs are wrong; the first did not name itself
 _FIRST_LINE = re.compile(rb"qapbb checkpoint (\d{1,9})")
 
 

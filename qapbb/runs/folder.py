@@ -9,8 +9,10 @@ from pathlib import Path
 
 from qapbb.errors import InputError
 from qapbb.formats.text import Source, reason
+from qapbb.formats.writing import replace_patiently
 from qapbb.runs.envelope import VERSION, Contents, DamagedError, NewerVersionError, seal, unseal
 from qapbb.runs.lock import LOCK, OWNER, RunLock
+from qapbb.wording import shell_word
 
 CURRENT, PREVIOUS, _PARTIAL = "checkpoint", "checkpoint.previous", "checkpoint.part"
 WARM_STARTS = "warm-starts"
@@ -59,8 +61,8 @@ class RunFolder:
             raise InputError(f"{self.name} is a file, not a run folder")
         if self.is_used():
             raise InputError(
-                f"{self.name} already holds a run; continue it with `qapbb resume {self.name}`, "
-                "or choose another folder"
+                f"{self.name} already holds a run; continue it with "
+                f"`qapbb resume {shell_word(self.name)}`, or choose another folder"
             )
 
     def create(self, contents: Contents) -> None:
@@ -78,7 +80,7 @@ class RunFolder:
             _write_synced(staging / "run" / CURRENT, seal(contents))
             _sync_folder(staging / "run")
             self.check_unused()
-            (staging / "run").rename(self.path)
+            replace_patiently(staging / "run", self.path)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
         _sync_folder(self.path.parent)
@@ -94,9 +96,9 @@ class RunFolder:
                 (self.path / _PARTIAL).unlink()
             raise
         if self._current_is_good:  # a damaged one must not displace its good predecessor
-            with suppress(FileNotFoundError):
-                (self.path / CURRENT).replace(self.path / PREVIOUS)
-        (self.path / _PARTIAL).replace(self.path / CURRENT)
+            with suppress(FileNotFoundError, PermissionError):  # the new one matters more
+                replace_patiently(self.path / CURRENT, self.path / PREVIOUS)
+        replace_patiently(self.path / _PARTIAL, self.path / CURRENT)
         self._current_is_good = True
         _sync_folder(self.path)
 

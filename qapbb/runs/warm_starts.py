@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from qapbb.errors import InputError
-from qapbb.formats.text import write_bytes
+from qapbb.formats.writing import write_bytes
 from qapbb.model.problem import Problem
 from qapbb.nodes.node import Node, WarmSlot
 from qapbb.runs.envelope import Contents, DamagedError, NewerVersionError, seal, unseal

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from qapbb.compiled.jit import is_compiling
 from qapbb.errors import InputError
-from qapbb.nodes.node import Node
+from qapbb.nodes.node import Node, root_node
 from qapbb.nodes.plan import Plan
 from qapbb.search.effort import Effort
 from qapbb.search.executor import Executor
@@ -35,8 +36,10 @@ class Coordinator:
     def __init__(
         self, state: State, plan: Plan, limits: Limits, executor: Executor, memory: MemoryBudget,
         watchers: Sequence[Watcher], started: float,
+        on_lost_proof: Callable[[InputError], None],
     ) -> None:  # fmt: skip
-        """`started` is on the monotonic clock."""
+        """`started` is on the monotonic clock. `on_lost_proof` may raise, to stop the run."""
+        self._on_lost_proof = on_lost_proof
         self.state, self.plan, self.limits, self.executor = state, plan, limits, executor
         self.memory, self.watchers, self.cache = memory, watchers, WarmCache()
         for family in state.families():
@@ -141,9 +144,10 @@ class Coordinator:
             try:
                 if self.state.proof and ended[1]:
                     self.state.proof.append(ended[1].proof)
-            except InputError:  # nothing has changed, and the task's nodes still count as open
+            except InputError as error:  # nothing has changed, and the task's nodes count as open
                 self.consistent = True
-                raise
+                self._on_lost_proof(error)
+                self.consistent = False
             self._absorb(*ended)
             self.consistent = True
 
@@ -188,15 +192,20 @@ class Coordinator:
     def _wind_down(self) -> None:
         self.state.incumbent.stop()
         for_proof = min(_PROOF_GRACE_SHARE * self.state.seconds, _LONGEST_PROOF_GRACE)
-        give_up = time.monotonic() + max(_GRACE, for_proof if self.state.proof else 0)
+        stopped_at = time.monotonic()
+        give_up = stopped_at + max(_GRACE, for_proof if self.state.proof else 0)
         try:
             while (
                 self.consistent
                 and self._tasks_in_flight()
                 and (wait := give_up - time.monotonic()) > 0
             ):
-                self._collect(wait)
+                self._collect(min(wait, TICK))
+                if is_compiling() and time.monotonic() > stopped_at + 2 * TICK:
+                    break
         finally:
             self.executor.close()
+            if not self.consistent:  # the root stands for the nodes that may be lost
+                self.state.tree.push([root_node(self.state.problem, self.state.level)])
             self.state.seconds = time.monotonic() - self._clock_origin
             self.state.record_history()

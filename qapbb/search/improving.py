@@ -5,10 +5,15 @@ import math
 import numpy as np
 
 from qapbb.arrays import Ints
-from qapbb.heuristics.annealing import annealed, links_of
+from qapbb.compiled.jit import is_ready
+from qapbb.errors import KernelError
+from qapbb.heuristics.annealing import annealed, links_of, try_swaps
+from qapbb.heuristics.auction import bid, near_assignment
 from qapbb.heuristics.faq import faq
+from qapbb.heuristics.plain import plain_assignment, plain_walk
 from qapbb.heuristics.population import Population, has_structure, shaken
 from qapbb.heuristics.tabu import iteration_work, setup_work
+from qapbb.heuristics.walk import walk
 from qapbb.model.problem import Problem, Value
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.view import free_problem
@@ -18,6 +23,7 @@ Seed = int | tuple[int, ...] | np.random.Generator
 LARGE = 300  # from here on a population takes too long to mature, and one solution is worked on
 _LEAST_FOR_FAQ = 120
 _LEAST_FOR_MANY = 40  # below it, a small population finds the optimum at once
+_PLAIN_SLOWNESS, _PLAIN_STEPS = 40, 50  # of a walk in NumPy; its length on a large instance
 _SPARSE = 0.1  # the share of nonzero flows up to which annealing beats the tabu search
 
 
@@ -26,13 +32,33 @@ def improve(
     opening: bool = False,
 ) -> None:  # fmt: skip
     """For this much work. The `opening` call starts from the incumbent, and from FAQ's solution."""
-    search = _Search(problem, incumbent, np.random.default_rng(seed), work)
-    size = search.sub.size
+    rng = np.random.default_rng(seed)
+    try:
+        _improve(_Search(problem, incumbent, rng, work), population, opening)
+    except KernelError:
+        _improve(_PlainSearch(problem, incumbent, rng, work), population, opening)
+
+
+def improve_plainly(problem: Problem, incumbent: Incumbent, seed: Seed) -> None:
+    """Without any kernel, until the incumbent says stop."""
+    search = _PlainSearch(problem, incumbent, np.random.default_rng(seed), math.inf)
+    _improve(search, Population(), True)
+
+
+def is_compiled(problem: Problem) -> bool:
+    """Whether `improve` could begin at once."""
+    size = problem.free_root.size
+    needed = [try_swaps if size >= LARGE and problem.density <= _SPARSE else walk]
+    return all(map(is_ready, needed + [bid] * (size >= _LEAST_FOR_FAQ)))
+
+
+def _improve(search: "_Search", population: Population, opening: bool) -> None:
+    size, work, incumbent = search.sub.size, search.work, search.incumbent
     if size < 2:
         return
     start = search.incumbent_start() if opening else None
     if opening and size >= _LEAST_FOR_FAQ and work > 10 * setup_work(size):
-        if (found := faq(search.tabu, incumbent, search.offer)) is not None:
+        if (found := faq(search.tabu, incumbent, search.offer, search.assign)) is not None:
             search.offer(found)
         start = search.incumbent_start()
     if _LEAST_FOR_MANY <= size < LARGE and not population.members:
@@ -50,6 +76,8 @@ def improve(
 
 class _Search:
     """On the free facilities."""
+
+    assign = staticmethod(near_assignment)
 
     def __init__(
         self, problem: Problem, incumbent: Incumbent, rng: np.random.Generator, work: float
@@ -86,3 +114,16 @@ class _Search:
         work = min(self.work, 3000.0 * size * 2 ** rng.uniform(0, 4))
         heat, self.work = 2 ** rng.uniform(-5, -1), self.work - work
         self.offer(annealed(self.tabu, links_of(self.tabu), start, work, heat, rng, self.incumbent))
+
+
+class _PlainSearch(_Search):
+    assign = staticmethod(plain_assignment)
+
+    def walk(self, start: Ints, steps: float) -> Ints:
+        each = _PLAIN_SLOWNESS * iteration_work(self.sub.size)
+        steps = math.ceil(min(steps, self.work / each))
+        self.work -= steps * each + setup_work(self.sub.size)
+        return plain_walk(self.tabu, start, steps, self.rng, self.incumbent)
+
+    def work_on_the_best(self) -> None:
+        self.offer(self.walk(self.incumbent_start(), _PLAIN_STEPS))

@@ -4,13 +4,15 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import qapbb
+from qapbb import blas_threads as blas
 from qapbb import machine
-from support import layout
+from support import layout, needs_posix
 
 # The bound stands for any long step in BLAS that holds a lock, as a compilation does.
 LEAVES_A_THREAD = """
@@ -37,10 +39,10 @@ assert os.wait()[1] == 0
 """
 
 
-@pytest.mark.parametrize("script", [SOLVE, SOLVE + FORK, BOUND])
+@pytest.mark.parametrize("script", [SOLVE, pytest.param(SOLVE + FORK, marks=needs_posix), BOUND])
 def test_an_exit_or_a_fork_waits_for_a_step_that_cannot_be_interrupted(script):
     done = subprocess.run([sys.executable, "-c", LEAVES_A_THREAD + script], capture_output=True)
-    assert (done.returncode, done.stdout, done.stderr) == (0, b"ended\n", b"")
+    assert (done.returncode, done.stdout.strip(), done.stderr) == (0, b"ended", b"")
 
 
 def blas_threads():
@@ -110,3 +112,31 @@ def test_cgroups_of_both_versions_and_their_ancestors(memberships, files, tmp_pa
     monkeypatch.setattr(machine, "_MEMBERSHIPS", tmp_path / "memberships")
     monkeypatch.setattr(machine, "_CGROUP", tmp_path)
     assert (machine.usable_memory.__wrapped__(), machine._core_quota.__wrapped__()) == (7000, 1)
+
+
+def test_a_blas_that_is_loaded_during_a_call_is_limited_too():
+    script = """
+import qapbb, support, threadpoolctl
+def counts():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info()}
+seen = []
+qapbb.solve(support.layout(7), "MLX", callback=lambda _: seen.append(counts()))
+qapbb.solve(support.layout(7), "MLX", callback=lambda _: seen.append(counts()))
+print(seen[-1])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "{1}"
+
+
+def test_accelerate_is_limited_in_each_thread_and_given_back(monkeypatch):
+    mode = threading.local()
+    library = SimpleNamespace(
+        BLASGetThreading=lambda: getattr(mode, "value", 0),
+        BLASSetThreading=lambda value: setattr(mode, "value", value),
+    )
+    with monkeypatch.context() as patch:
+        patch.setattr(blas.ctypes, "CDLL", lambda _: library)
+        pool = blas._Accelerate()
+    monkeypatch.setattr(blas, "_accelerate", lambda: [pool])
+    seen = []
+    qapbb.solve(layout(6), callback=lambda _: seen.append(mode.value))
+    assert set(seen) == {1} and mode.value == 0

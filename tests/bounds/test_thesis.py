@@ -228,3 +228,10 @@ def test_gaps_on_nug12_match_the_thesis(name, level, printed):
         qapbb.read(QAPLIB / "nug12.dat"), name, level=level, orientation="best"
     )
     assert 100 * (1 - bound.value / 578) == pytest.approx(printed, abs=0.3)
+
+
+def test_an_scs_that_takes_no_new_limits_gives_the_same_bound(monkeypatch):
+    instance = make("symmetric", 7)
+    usual = qapbb.lower_bound(instance, "MLX").value
+    monkeypatch.setattr("qapbb.bounds.sdp.conic._TAKES_NEW_LIMITS", False)
+    assert qapbb.lower_bound(instance, "MLX").value == pytest.approx(usual, rel=2e-3)

@@ -43,7 +43,7 @@ def test_large_groups_are_found_without_listing_them():
 def test_regular_graphs_that_refinement_cannot_tell_apart(monkeypatch):
     cycles = nx.to_numpy_array(nx.disjoint_union_all(map(nx.cycle_graph, (3, 6, 3, 4, 6, 4))))
     assert len(set(orbits(cycles))) == 3
-    monkeypatch.setattr(module, "_REFINEMENT_CAP", 0)
+    monkeypatch.setattr(module, "_MATRIX_CAP", 0)
     assert len(set(orbits(cycles))) > 3
 
 

@@ -9,6 +9,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 import qapbb
@@ -16,7 +17,7 @@ from qapbb.cluster import store
 from qapbb.cluster.executor import ClusterExecutor
 from qapbb.nodes.node import WarmSlot
 from qapbb.runs.folder import RunFolder
-from support import command, layout, wait_for
+from support import command, layout, needs_posix, wait_for
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 INSTANCE = layout(17)
@@ -74,7 +75,7 @@ def test_a_killed_workers_nodes_are_done_again(client, best):
 
     def callback(progress):
         if progress.nodes and victims:
-            os.kill(victims.pop(), signal.SIGKILL)
+            psutil.Process(victims.pop()).kill()
 
     result = qapbb.solve(INSTANCE, "DNN", client=client, callback=callback, heuristic=False)
     assert not victims and (result.status, result.objective) == ("optimal", best)
@@ -112,6 +113,7 @@ def test_a_result_that_is_slow_to_fetch_is_kept(client, monkeypatch):
     assert (result.status, len(fetched)) == ("optimal", 1)
 
 
+@needs_posix
 @pytest.mark.parametrize("ending", ["time_limit", "interrupted"])
 def test_a_frozen_scheduler_holds_up_no_limit_signal_or_checkpoint(dat, tmp_path, ending):
     file, run = tmp_path / "scheduler.json", tmp_path / "run"

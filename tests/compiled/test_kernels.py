@@ -72,7 +72,7 @@ assert lengths[0, 1] == 2 and (cached or jit.working_seconds() - started < jit._
 print(cached)
 """
     settings = os.environ | {"NUMBA_CACHE_DIR": "", "XDG_CACHE_HOME": str(folder)} | settings
-    return subprocess.check_output([sys.executable, "-c", script], env=settings) == b"True\n"
+    return subprocess.check_output([sys.executable, "-c", script], env=settings).strip() == b"True"
 
 
 def test_a_cut_cache_is_replaced_and_an_unwritable_one_is_passed_over(tmp_path):
@@ -101,4 +101,4 @@ with install_recorder("numba:compile") as recorder, tempfile.TemporaryDirectory(
     qapbb.solve(qapbb.Instance(support.layout(14).A, support.grid(14, 1)))
 print([event.data["dispatcher"] for _, event in recorder.buffer])
 """
-    assert subprocess.check_output([sys.executable, "-c", script]) == b"[]\n"
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"

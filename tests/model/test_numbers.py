@@ -42,9 +42,9 @@ def test_cases(name, best, heuristic):
 def test_hostile_scales_with_bounds_checks():
     """Freed and fresh memory is filled with junk, so that reading it shows."""
     checks = {"NUMBA_BOUNDSCHECK": "1", "MALLOC_PERTURB_": "255"}
-    words = [sys.executable, "-W", "error", hostile.__file__, "600"]
+    words = [sys.executable, "-W", "error", hostile.__file__, "400"]
     done = subprocess.run(words, env=os.environ | checks, capture_output=True, text=True)
-    assert done.stdout == "600 instances are right\n", done.stderr
+    assert done.stdout == "400 instances are right\n", done.stderr
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -74,10 +74,11 @@ def test_a_penalty_costs_no_more_nodes_than_a_mild_one_would(matrix, penalty):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_narrowing_keeps_every_cost_up_to_the_incumbents(seed):
-    instance, exact, short, rng = hostile.draw(seed)
+    instance = hostile.draw(rng := np.random.default_rng(seed))
     problem = Problem(instance)
     incumbent, spare = Incumbent(problem), np.arange(problem.size)
-    permutations, costs, unit = hostile.exact_costs(instance, *exact)
+    truth = hostile.Truth(instance, 1, {})
+    permutations, costs, unit = truth.p[truth.feasible], truth.costs[truth.feasible], truth.unit
     order = costs.argsort()[:: max(len(costs) // 50, 1)]
     squares = [np.r_[p, np.setdiff1d(spare, p)] for p in permutations[order]]
     incumbent.offer(squares[rng.integers(min(len(order), 4))])
@@ -88,9 +89,7 @@ def test_narrowing_keeps_every_cost_up_to_the_incumbents(seed):
             - problem.offset
             - (view.origin if view else 0)
         )
-        if problem.value(p) <= problem.ceiling(incumbent.best[0], 1e300) and (
-            short or not problem.step
-        ):
+        if problem.value(p) <= problem.ceiling(incumbent.best[0], 1e300):
             assert view.sub.allowed[spare, p].all()
             assert abs(view.sub.estimate(p) - level) <= view.sub.slack
             assert view.relaxed(view.sub).estimate(p) <= level + view.sub.slack

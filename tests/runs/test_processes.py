@@ -11,7 +11,7 @@ import pytest
 
 import qapbb
 from qapbb.runs.folder import RunFolder
-from support import command, layout, wait_for
+from support import command, layout, needs_posix, wait_for
 
 
 def stored(path):
@@ -35,7 +35,7 @@ def test_runs_survive_sigkill(dat, tmp_path):
             )
             time.sleep(rng.uniform(0.05, 0.3))
             process.kill()
-        assert process.returncode == -signal.SIGKILL  # it was still running
+            assert process.wait() != 0  # it was still running
         bounds.append(stored(run)["result"]["lower_bound"])
         words = ["resume", run]
     result = qapbb.resume(run)
@@ -53,6 +53,7 @@ sys.exit(main(sys.argv[2:]))
 """
 
 
+@needs_posix
 @pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])
 def test_without_flock_a_live_run_is_kept_and_a_killed_one_resumes(dat, tmp_path, code):
     def words(*rest):
@@ -72,6 +73,7 @@ def test_without_flock_a_live_run_is_kept_and_a_killed_one_resumes(dat, tmp_path
     assert json.loads(resumed)["status"] == "node_limit" and not (run / "lock.owner").exists()
 
 
+@needs_posix
 @pytest.mark.parametrize(
     ("number", "bound"), [(signal.SIGINT, "auto"), (signal.SIGTERM, "GLB"), (signal.SIGINT, "VL")]
 )
