@@ -13,6 +13,7 @@ from typing import Any
 from common import load
 from distributed import Client
 
+from qapbb.api.search_job import start_search
 from qapbb.api.session import Session
 from qapbb.cluster.executor import ClusterExecutor
 from qapbb.model.statement import make_statement
@@ -36,13 +37,13 @@ async def counted_fetch(executor: ClusterExecutor, future: Any) -> bytes:
 def measure(name: str, client: Client, workers: int) -> float:
     """The counted work in seconds."""
     (instance, best), busy = load(name, 1), []
-    session = Session(Limits(), client, [lambda state: busy.append(len(state.in_flight))])
+    session = Session(Limits(), client, [lambda job: busy.append(len(job.state.in_flight))])
     sizes.clear()
     started = time.process_time()
-    result = session.solve(make_statement(instance), Strategy())
-    if (result.status, result.objective) != ("optimal", best) or session.state is None:
+    result = start_search(session, make_statement(instance), Strategy())
+    if (result.status, result.objective) != ("optimal", best):
         raise SystemExit(f"{name} is wrong: {result}")
-    work, tasks = session.state.ledger.work / 1e6, len(sizes) / 2
+    work, tasks = session.job.state.ledger.work / 1e6, len(sizes) / 2
     print(
         f"| {workers} | {work:.1f} | {1 - sum(busy) / len(busy) / workers:.0%} | {tasks:.0f} | "
         f"{1e3 * (time.process_time() - started) / tasks:.1f} | {sum(sizes) / tasks / 1e3:.0f} |",

@@ -1,4 +1,4 @@
-"""Finds QAPLIB, in QAPLIB_DIR or beside the checkout, and times the solver as a process."""
+"""Finds QAPLIB, in QAPLIB_DIR, and times the solver as a process."""
 
 import json
 import os
@@ -12,8 +12,7 @@ import numpy as np
 
 import qapbb
 
-_SHARED = Path(__file__).resolve().parents[2] / "shared"
-QAPLIB = Path(os.environ.get("QAPLIB_DIR", _SHARED / "qaplib"))
+QAPLIB = Path(os.environ.get("QAPLIB_DIR") or os.devnull)
 # The published optima (Burkard, Karisch and Rendl) of the instances without a solution file.
 WITHOUT_FILE = {
     "tai10a": 135028, "tai10b": 1183760, "esc32a": 130, "esc32b": 168, "esc32c": 642,
@@ -29,7 +28,7 @@ def load(name: str, relabel: int | None = None) -> tuple[qapbb.Instance, float |
         instance, solution = qapbb.read(QAPLIB / f"{name}.dat"), QAPLIB / f"{name}.sln"
         best = WITHOUT_FILE.get(name) or qapbb.read_solution(solution, instance).objective
     else:
-        raise SystemExit(f"QAPLIB is not at {QAPLIB}; set QAPLIB_DIR")
+        raise SystemExit("set QAPLIB_DIR to the folder of QAPLIB's files")
     if relabel is not None:
         rng = np.random.default_rng(relabel)
         p, q = rng.permutation(instance.n), rng.permutation(instance.n)

@@ -10,9 +10,10 @@ import numpy as np
 from common import load
 
 from qapbb.blas_threads import single_blas_thread
-from qapbb.bounds.interface import Control, Request
+from qapbb.bounds.interface import Request
 from qapbb.bounds.sdp.bound import NODE_SETTINGS, relax
-from qapbb.model.problem import Problem
+from qapbb.control import Control
+from qapbb.presolve.problem import Problem
 
 INSTANCES = ("nug15", "had14", "scr15", "tai15a", "rou15")
 PATHS, DEPTH = 4, 3

@@ -126,10 +126,30 @@ def spare(n: int, rng: Random) -> tuple:
     return _flows(n - int(rng.integers(2, 6)), rng), rooms
 
 
+def corridor(n: int, rng: Random) -> tuple:
+    return _flows(n, rng), _manhattan(rng.integers(1, 9, (n, 1)).cumsum(0))
+
+
+def groups(n: int, rng: Random) -> tuple:
+    """Teams of five with no flow between them, in two thirds of the rooms."""
+    teams, width = np.arange(n * 2 // 15 * 5) // 5, int(np.ceil(n**0.5))
+    flows = _symmetric(rng.integers(0, 9, (len(teams),) * 2)) * (teams[:, None] == teams)
+    return flows, _manhattan(np.array([divmod(k, width) for k in range(n)]))
+
+
+def penalties(n: int, rng: Random) -> tuple:
+    """Some pairs of rooms have no way between them."""
+    closed = _symmetric(rng.random((n, n)) < 0.05)
+    return _flows(n, rng) * _symmetric(rng.random((n, n)) < 0.6), np.where(
+        closed, 10**12, _manhattan(_cells(n, rng))
+    )
+
+
 FAMILIES: dict[str, Callable[[int, Random], tuple]] = {
     family.__name__: family
     for family in (
         buildings, floors, clusters, decades, dominant, rotor, tree, seriation, asymmetric, spare,
+        corridor, groups, penalties,
     )
 }  # fmt: skip
 

@@ -14,7 +14,7 @@ from families import FAMILIES, generate
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", default=list(FAMILIES))
+    parser.add_argument("families", nargs="*", default=list(FAMILIES)[:10])
     parser.add_argument("--sizes", type=int, nargs=2, default=(14, 18), metavar=("FROM", "TO"))
     parser.add_argument("--count", type=int, default=20, help="instances of each family")
     parser.add_argument("--first-seed", type=int, default=1000)

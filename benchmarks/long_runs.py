@@ -80,15 +80,15 @@ def kills(scratch: Path) -> None:
 
 def resumes(scratch: Path) -> None:
     def work(run: Path) -> float:
-        return restore(RunFolder(run).read(print)).ledger.work
+        return restore(RunFolder(run).read(print)).state.ledger.work
 
     instance, whole, parts = load("nug24")[0], scratch / "whole", scratch / "parts"
     straight = qapbb.solve(instance, run_dir=whole)
     result = qapbb.solve(instance, run_dir=parts, time_limit=straight.seconds / 6)
     folder = RunFolder(parts)
-    state = restore(folder.read(print))
+    outlook = restore(folder.read(print))
     started = time.perf_counter()
-    folder.write(snapshot(state, "time_limit"))
+    folder.write(snapshot(outlook, "time_limit"))
     cost = time.perf_counter() - started
     for limit in [straight.seconds / 6] * 4 + [None]:
         result = qapbb.resume(parts, time_limit=limit)

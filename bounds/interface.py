@@ -3,15 +3,16 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.background import Crew
-from qapbb.model.assignment import Assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.control import Control
+from qapbb.lap.augmenting import Lap
+from qapbb.presolve.subproblem import Subproblem
 
 # Why a bound may have only GLB's value to give.
 TRIVIAL = "the instance leaves nothing to relax"
@@ -20,26 +21,6 @@ FAILED = "it failed numerically"
 
 # What a bound may raise when its numbers go wrong.
 NUMERICAL_FAILURES = (ArithmeticError, np.linalg.LinAlgError, MemoryError)
-
-
-class Control:
-    """What the caller may change, from any thread, while a bound runs."""
-
-    def __init__(self, threshold: float = math.inf, deadline: float = math.inf) -> None:
-        self.threshold = threshold  # a bound above this is enough; it only ever falls
-        self.deadline = deadline  # on the monotonic clock
-
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
-
-    @property
-    def stopped(self) -> bool:
-        """Whether to return the best valid bound so far."""
-        return self.seconds_left <= 0
-
-    def stop(self) -> None:
-        self.deadline = -math.inf
 
 
 class WarmStart(Protocol):
@@ -64,7 +45,7 @@ class Keeper:
 
 @dataclass(frozen=True)
 class Request:
-    control: Control
+    control: Control = field(default_factory=Control)
     warm: Any = None  # this bound's WarmStart from an ancestor
     converge: bool = False  # seek the relaxation's value, not just the verdict on the threshold
     max_iterations: int | None = None
@@ -75,6 +56,8 @@ class Request:
     crew: Crew | None = None  # threads that it may share its work with
     keeper: Keeper | None = None  # for DNN: takes copies of a long call's progress
     children_cost: float = 1.0  # for DNN: what giving up costs, over one call for each child
+    merging: bool = True  # whether a class of twins may stand as one line
+    raising: bool = False  # whether the bound at a stop matters more than the time to a proof
 
     @property
     def worthwhile(self) -> float:
@@ -120,16 +103,14 @@ class Totals(NamedTuple):
 BoundFunction = Callable[[Subproblem, Request], Bound]
 
 
-def from_assignment(
-    sub: Subproblem, assignment: Assignment, constant: float, error: float, work: float
-) -> Bound:
-    """The bound sub.constant + constant + assignment, less `error` and all rounding here."""
+def from_lap(sub: Subproblem, lap: Lap, constant: float, error: float, work: float) -> Bound:
+    """The bound sub.constant + constant + lap, less `error` and all rounding here."""
     shift = sub.constant + constant
     if not math.isfinite(shift + error):
         raise FloatingPointError("the bound is not finite")
-    value, shrink = assignment.value, 2.0**-50
+    value, shrink = lap.value, 2.0**-50
     if value == math.inf:
-        return Bound(value, assignment.forced, None, work)
+        return Bound(value, lap.forced, None, work)
     shift -= error + sub.slack + shrink * (abs(sub.constant) + abs(constant) + abs(value))
-    forced = shift + value + (assignment.forced - value) * (1 - shrink)
-    return Bound(shift + value, forced, assignment.permutation, work)
+    forced = shift + value + (lap.forced - value) * (1 - shrink)
+    return Bound(shift + value, forced, lap.permutation, work)

@@ -1,5 +1,6 @@
 """The list of bounds. It imports none of them until one is called."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING, Literal
 from qapbb.errors import InputError
 
 if TYPE_CHECKING:
-    from qapbb.bounds.interface import BoundFunction
+    from qapbb.bounds.interface import BoundFunction, Request
     from qapbb.bounds.sdp.settings import RelaxationSettings
+    from qapbb.presolve.subproblem import Subproblem
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,20 @@ class BoundSpec:
     module: str  # holds `expected_work`, `memory_need` and the function
     entry: str = ""  # the function, if it serves several names and takes the name first
     least_level: int = 0
+    provable: bool = False  # a certificate can hold it
+    merges_twins: bool = False  # where the request allows that
+    has_engine: bool = False  # a compiled subtree search
+    takes_penalties: bool = False  # it resolves small numbers beside clipped ones
+    steers: bool = False  # its bounds on each pair guide the branching, even without a prune
+    suggested: bool = False  # in place of a stronger one that does not fit in memory
+    # As a bound on the root alone: the typical calls that make it worth starting, and its limit.
+    root_calls: float = math.inf
+    root_iterations: int | None = None
+    # Unless the user names it, it is tried only within these limits.
+    most_pairs: float = math.inf
+    most_density: float = 1.0
+    least_size: int = 0
+    beside_main: bool = True
 
     @property
     def function(self) -> "BoundFunction":
@@ -36,6 +52,13 @@ class BoundSpec:
     def check_settings(self, settings: "RelaxationSettings") -> None:
         if settings.level < self.least_level:
             raise InputError(f"the thesis defines {self.name} at levels 1 and 2 only")
+
+    def pairs(self, sub: "Subproblem", request: "Request") -> int:
+        """Those that it would work on."""
+        from qapbb.presolve.twins import merged_pairs
+
+        merges = self.merges_twins and request.merging
+        return min(merged_pairs(sub)) if merges else int(sub.allowed.sum())
 
     def expected_work(self, size: int, pairs: int) -> float:
         """Nominal microseconds for a typical call on `pairs` allowed pairs."""
@@ -54,21 +77,37 @@ class BoundSpec:
 BOUNDS = {
     spec.name: spec
     for spec in (
-        BoundSpec("GLB", "cheap", "linear.glb"),
+        BoundSpec(
+            "GLB", "cheap", "linear.glb", provable=True, has_engine=True, takes_penalties=True,
+            steers=True, suggested=True, root_calls=1,
+        ),
         BoundSpec("EVB", "cheap", "spectral.eigenvalue"),
-        BoundSpec("PB", "cheap", "spectral.eigenvalue"),
-        BoundSpec("QPB", "cheap", "spectral.qpb"),
-        BoundSpec("RLT1", "cheap", "linear.rlt1"),
-        BoundSpec("MS", "promising", "sdp.bound", "relax"),
+        BoundSpec("PB", "cheap", "spectral.eigenvalue", root_calls=10),
+        BoundSpec(
+            "QPB", "cheap", "spectral.qpb", has_engine=True, steers=True, suggested=True,
+            root_calls=60, root_iterations=400, beside_main=False,
+        ),
+        # It is slow to compile, and seldom beats DNN on small or dense data.
+        BoundSpec(
+            "RLT1", "cheap", "linear.rlt1", has_engine=True, takes_penalties=True,
+            most_density=0.3, least_size=17,
+        ),
+        BoundSpec("MS", "promising", "sdp.bound", "relax", suggested=True, root_calls=1.5),
         BoundSpec("ML", "promising", "sdp.bound", "relax"),
-        BoundSpec("IIMS", "promising", "sdp.bound", "relax", least_level=1),
-        BoundSpec("MLX", "promising", "sdp.bound", "relax", least_level=1),
+        BoundSpec("IIMS", "promising", "sdp.bound", "relax", least_level=1, root_calls=20),
+        BoundSpec("MLX", "promising", "sdp.bound", "relax", least_level=1, suggested=True),
         BoundSpec("ESC", "promising", "sdp.bound", "relax", least_level=1),
         BoundSpec("ES", "promising", "sdp.bound", "relax"),
         BoundSpec("VL", "promising", "sdp.bound", "relax"),
-        BoundSpec("DNN", "main", "dnn.bound"),
+        # Past its pairs, one iteration takes long enough to overrun a time limit.
+        BoundSpec(
+            "DNN", "main", "dnn.bound", provable=True, merges_twins=True, suggested=True,
+            root_calls=14, most_pairs=64**2,
+        ),
     )
-}
+}  # fmt: skip
+# The bound that every node gets, and the one that `auto` relies on.
+BASE, *_, MAIN = BOUNDS.values()
 
 
 def find_bound(name: str) -> BoundSpec:

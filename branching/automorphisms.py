@@ -11,7 +11,7 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.branching.isomorphism import Refiner, matchings
-from qapbb.model.hashing import Hashes, row_hashes
+from qapbb.presolve.hashing import Hashes, row_hashes
 
 _MATRIX_CAP, _PAIR_CAP = 3e7, 1e7  # of the refiner's work: for one matrix, and for one generator
 

@@ -7,7 +7,7 @@ import numpy as np
 from qapbb.arrays import Floats, Mask
 from qapbb.branching.rules import Evidence
 from qapbb.branching.symmetry import Symmetry
-from qapbb.model.centring import core_norm
+from qapbb.presolve.centring import core_norm
 
 _LEAST_SHARE = 0.02  # of a facility's x, on either side of a border
 _LEAST_CONTRAST = 1.4  # of a cluster, in standard deviations of the distances; a grid's is about 1

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.model.hashing import Hashes, hashes, row_hashes, scramble
-from qapbb.model.twins import twin_labels
+from qapbb.presolve.hashing import Hashes, hashes, row_hashes, scramble
+from qapbb.presolve.twins import twin_labels
 
 
 class Refiner:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapbb.arrays import Floats, Mask
-from qapbb.model.centring import core
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.centring import core
+from qapbb.presolve.subproblem import Subproblem
 
 _MANY_IDLE = 0.25  # of the free facilities
 _WEIGHTS_SPREAD = 0.2  # the standard deviation of their logarithms

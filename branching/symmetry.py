@@ -7,13 +7,17 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.branching.automorphisms import Group, automorphisms
-from qapbb.model.problem import Problem
 from qapbb.model.reduce import free_and_fixed
+from qapbb.presolve.problem import Problem
 
 
 class Symmetry(NamedTuple):
     rows: Group
     columns: Group
+
+    @classmethod
+    def none(cls, size: int) -> "Symmetry":
+        return cls(Group(np.arange(size), []), Group(np.arange(size), []))
 
     def transposed(self) -> "Symmetry":
         return Symmetry(self.columns, self.rows)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 from qapbb.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from qapbb.api.bound_result import BoundResult
     from qapbb.api.heuristic_only import TabuResult, tabu_search
-    from qapbb.api.root_bound import BoundResult, lower_bound
+    from qapbb.api.root_bound import lower_bound
     from qapbb.api.scipy_style import quadratic_assignment
     from qapbb.api.solving import resume, solve
     from qapbb.bounds.sdp.settings import RelaxationSettings
@@ -20,19 +21,21 @@ if TYPE_CHECKING:
     from qapbb.formats.tables import read_tables
     from qapbb.model.instance import Instance
     from qapbb.model.reduce import Reduction, qapreduce
-    from qapbb.search.result import Progress, Result
+    from qapbb.search.result import Listed, Progress, Result, Status
     from qapbb.verifier.verify import Verdict, verify
 
 # Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "BoundResult": "api.root_bound",
+    "BoundResult": "api.bound_result",
     "InputError": "errors",
     "Instance": "model.instance",
+    "Listed": "search.result",
     "Progress": "search.result",
     "Reduction": "model.reduce",
     "RelaxationSettings": "bounds.sdp.settings",
     "Result": "search.result",
     "Solution": "formats.solutions",
+    "Status": "search.result",
     "TabuResult": "api.heuristic_only",
     "Verdict": "verifier.verify",
     "lower_bound": "api.root_bound",
@@ -52,11 +55,13 @@ __all__ = [
     "BoundResult",
     "InputError",
     "Instance",
+    "Listed",
     "Progress",
     "Reduction",
     "RelaxationSettings",
     "Result",
     "Solution",
+    "Status",
     "TabuResult",
     "Verdict",
     "lower_bound",

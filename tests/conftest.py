@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +21,12 @@ os.environ["PYTHONPATH"] = os.pathsep.join(
     map(str, [Path(__file__).parents[1], Path(__file__).parent])
 )
 pytest.register_assert_rewrite("support")
+
+
+def pytest_sessionstart(session):
+    """Or each worker would compile every kernel for itself."""
+    if not hasattr(session.config, "workerinput") and session.config.getoption("numprocesses", 0):
+        subprocess.run([sys.executable, "-m", "qapbb", "compile", "-q"], capture_output=True)
 
 
 @pytest.fixture

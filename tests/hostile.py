@@ -15,8 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import qapbb
-from qapbb.nodes.plan import Plan
-from support import grid, ring, solve_with, symmetric
+from support import grid, plan_of, ring, solve_with, symmetric
 
 ENGINES = ("GLB", "QPB", "RLT1")
 
@@ -263,8 +262,8 @@ def check(seed):
     truth, options = Truth(instance, sign, fixed := dict(pins.tolist())), {}
     if not fixed and rng.random() < 0.2:  # one bound or one engine by itself
         name = str(rng.choice([*ENGINES, "EVB", "DNN"]))
-        plan = Plan((name,), (name,), () if instance.n < 7 else ("GLB",), False)
-        plan = Plan((), (), (name,), False) if name in ENGINES and rng.random() < 0.6 else plan
+        plan = plan_of((name,), (name,), () if instance.n < 7 else ("GLB",), False)
+        plan = plan_of((), (), (name,), False) if name in ENGINES and rng.random() < 0.6 else plan
         result = solve_with(instance, plan, maximize=sign < 0)
     else:
         options, certified = draw_options(truth, rng)

@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -13,17 +14,20 @@ import numpy as np
 import pytest
 
 import qapbb
+from qapbb.api.search_job import SearchJob
 from qapbb.api.session import Session
+from qapbb.bounds.interface import Request
 from qapbb.model.statement import make_statement
-from qapbb.nodes.plan import Strategy
+from qapbb.nodes.plan import Plan, Strategy
+from qapbb.nodes.tuning import CascadeTuning
+from qapbb.progress.outlook import Outlook
 from qapbb.search.limits import Limits
 from qapbb.search.state import State
+from qapbb.techniques.registry import TECHNIQUES, equipped, technique
 
 ROOT = Path(__file__).resolve().parent.parent
-QAPLIB = Path(os.environ.get("QAPLIB_DIR", ROOT.parent / "shared" / "qaplib"))
-needs_qaplib = pytest.mark.skipif(
-    not QAPLIB.is_dir(), reason=f"QAPLIB is not at {QAPLIB}; set QAPLIB_DIR"
-)
+QAPLIB = Path(os.environ.get("QAPLIB_DIR") or os.devnull)
+needs_qaplib = pytest.mark.skipif(not QAPLIB.is_dir(), reason="QAPLIB_DIR names no folder")
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, flock or signals of POSIX")
 
 
@@ -140,19 +144,35 @@ def same_data(first, second):
     return all(x.dtype == y.dtype and np.array_equal(x, y) for x, y in pairs)
 
 
-def solve_with(instance, plan, tight=False, maximize=False):
+def plan_of(bounds, named=None, engines=(), heuristic=False, iterations=None, tuning=None, **own):
+    """A plan with these bounds and engines alone. `own` has techniques' parameters, or None to do
+    without one."""
+    off = dict.fromkeys(["ordering", "probing", "components"])
+    own = off | {"subtrees": {"engines": engines} if engines else None} | own
+    chosen = {name: own.get(name, {}) for name in TECHNIQUES}
+    techniques = [technique(name, **x) for name, x in chosen.items() if x is not None]
+    return Plan(
+        bounds, bounds if named is None else named, tuple(techniques), heuristic,
+        request=Request(max_iterations=iterations, merging=False), tuning=tuning or CascadeTuning(),
+    )  # fmt: skip
+
+
+def solve_with(instance, plan, tight=False, **question):
     """Solve by a plan of the test's own.
 
     `tight` sets a cutoff that only optimal solutions beat. Every prune is then as bold as it can
     be, and there is no incumbent to hide a wrong one.
     """
-    cutoff = None
     if tight:
         margin = 1 if instance.is_integer else 100 * tolerance(instance) + 1e-30
-        cutoff = optimum(instance) + margin
-    state = State(make_statement(instance, maximize=maximize, cutoff=cutoff), Strategy())
-    state.plant_root()
-    return Session(Limits(workers=1)).search(state, plan)
+        question["cutoff"] = optimum(instance) + margin
+    session, statement = Session(Limits(workers=1)), make_statement(instance, **question)
+    strategy = Strategy(without=tuple(TECHNIQUES))
+    with session.open():
+        job = SearchJob(session, Outlook(state := State(statement, strategy)))
+        job.plan = equipped(replace(plan, needs=job.plan.needs), state.problem, plan.techniques)
+        state.plant_root()
+        return session.run(job)
 
 
 def wait_for(condition):

@@ -11,10 +11,10 @@ from qapbb.bounds.dnn.iteration import LOOK_WORK, REBUILD_WORK, Iteration, itera
 from qapbb.bounds.dnn.regions import find_regions
 from qapbb.bounds.dnn.start import Iterate, cold_start, spread_of
 from qapbb.bounds.dnn.steering import Residuals, Weigher
-from qapbb.bounds.dnn.tuning import DnnTuning, Opening
+from qapbb.bounds.dnn.tuning import RAISING, DnnTuning, Opening
 from qapbb.bounds.interface import Bound, Request
-from qapbb.model.subproblem import Subproblem, descends_from
-from qapbb.model.twins import merged, merged_pairs
+from qapbb.presolve.subproblem import Subproblem, descends_from
+from qapbb.presolve.twins import merged, merged_pairs
 
 LEAST_SIZE_FOR_CUTS = 6
 _CHUNK_WORK = 200_000  # between two looks at the stop flag
@@ -23,9 +23,9 @@ _WORTH_MORE_THAN_REGIONS = 1.5  # times fewer pairs
 
 
 def dnn(sub: Subproblem, request: Request) -> Bound:
-    tuning = request.settings if isinstance(request.settings, DnnTuning) else DnnTuning()
-    # A certified tree cannot branch on classes, but a bound alone can use them.
-    merging = (request.certify is None or request.converge) and bool(sub.twins)
+    usual = RAISING if request.raising else DnnTuning()
+    tuning = request.settings if isinstance(request.settings, DnnTuning) else usual
+    merging = request.merging and bool(sub.twins)
     solver = _Solver(*_start(sub, request.warm, tuning, merging), request, tuning)
     control = request.control
     limit = request.max_iterations or _iteration_limit(request, solver.now.space.pairs)
@@ -82,7 +82,7 @@ def _start(
         gain = tuning.gains[min(ancestor.depth, len(tuning.gains) - 1)] if deeper else 1.0
         qap = merged(turned, ancestor.merging)
         weigh, related = Weigher(turned, qap, tuning), descends_from(turned, ancestor.sub)
-        related &= ancestor.merging <= bool(sub.twins)
+        related &= ancestor.merging <= merging
         if related and (start := warm_start(turned, qap, qap.allowed, ancestor, gain, weigh)):
             start.depth, start.caution = start.depth + deeper, 0.8 * start.caution
             start.residual, start.history = 3 * start.residual, () if deeper else start.history

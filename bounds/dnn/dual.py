@@ -12,10 +12,10 @@ import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Ints, Mask
 from qapbb.bounds.dnn.triangles import Triangles, coupling_of
-from qapbb.bounds.interface import Bound, from_assignment
-from qapbb.model.assignment import best_assignment
-from qapbb.model.subproblem import Subproblem
-from qapbb.model.twins import Merged
+from qapbb.bounds.interface import Bound, from_lap
+from qapbb.lap.augmenting import solve_lap
+from qapbb.presolve.subproblem import Subproblem
+from qapbb.presolve.twins import Merged
 
 
 class Multipliers(NamedTuple):
@@ -65,4 +65,4 @@ def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
     spread = np.full((size, locations), np.inf)
     spread[i, j] = costs * scale
     constant, error = qap.constant - mu.sum() * scale, EPSILON * error * scale
-    return from_assignment(sub, best_assignment(spread[qap.classes]), constant, error, 0.0)
+    return from_lap(sub, solve_lap(spread[qap.classes]), constant, error, 0.0)

@@ -16,8 +16,8 @@ from qapbb.bounds.dnn.start import Iterate, blank_state, first_tile
 from qapbb.bounds.dnn.triangles import PATTERNS, Triangles, linear_terms
 from qapbb.compiled.jit import kernel
 from qapbb.compiled.lanes import LANES, larger, load, panel_count, smaller, store, where_equal
-from qapbb.model.subproblem import Subproblem
-from qapbb.model.twins import Merged
+from qapbb.presolve.subproblem import Subproblem
+from qapbb.presolve.twins import Merged
 
 _DOUBT = 0.1  # below this x, a fixed pair's row of Y says little about the others
 _LEEWAY = 0.05  # added to x where it limits Y, which has not converged

@@ -17,10 +17,10 @@ from qapbb.bounds.dnn.start import Iterate
 from qapbb.bounds.dnn.sweep import Matrices, tallies
 from qapbb.bounds.dnn.triangles import separated, sides_of
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.bounds.interface import Bound, from_assignment
+from qapbb.bounds.interface import Bound, from_lap
 from qapbb.compiled.lanes import LANES, aligned, from_panels, panel_count, to_panels
 from qapbb.compiled.products import PAIRS_ARE_FASTER
-from qapbb.model.assignment import best_assignment
+from qapbb.lap.augmenting import solve_lap
 
 _PAIRS_FOR_EACH_THREAD = 280  # with fewer, waking a thread takes longer than it saves
 REBUILD_WORK, LOOK_WORK = 1200, 150  # of the Python around the kernels
@@ -135,8 +135,8 @@ class Iteration:
             self.run.t, self.cap, bool(self.gauge["g_unit"]), start.scale, self.duals,
             self.scratch.lines, costs,
         )  # fmt: skip
-        assignment = best_assignment(costs[0][classes])
-        bound = from_assignment(start.sub, assignment, start.qap.constant + constant, error, 0.0)
+        assignment = solve_lap(costs[0][classes])
+        bound = from_lap(start.sub, assignment, start.qap.constant + constant, error, 0.0)
         if bound.permutation is not None:
             error += costs[1, classes, bound.permutation].sum()
         self.work += LOOK_WORK + 0.4 * self.step_work

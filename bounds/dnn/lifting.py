@@ -17,7 +17,7 @@ from qapbb.arrays import Floats, Ints, Mask
 from qapbb.compiled.jit import inner_kernel
 from qapbb.compiled.lanes import LANES, aligned, filled, load, panel_count, store, to_panels
 from qapbb.compiled.products import product
-from qapbb.model.twins import Merged
+from qapbb.presolve.twins import Merged
 
 _RIDGE = 1e-9
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qapbb.arrays import Floats, Mask
 from qapbb.bounds.dnn.triangles import MOST_REGIONS
-from qapbb.model.centring import core
+from qapbb.presolve.centring import core
 
 _LEAST_WEIGHT = 0.006  # of a cut, in the matrix of norm 1; one within a cluster is light
 _EXPLAINED = 0.85  # the share of the matrix's squared norm that the cuts must account for

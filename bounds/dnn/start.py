@@ -10,10 +10,10 @@ from qapbb.bounds.dnn.eigenspace import first_columns
 from qapbb.bounds.dnn.triangles import Triangles, no_triangles
 from qapbb.bounds.dnn.tuning import DnnTuning
 from qapbb.compiled.lanes import LANES, aligned, panel_count
-from qapbb.model.centring import centre, core_norm
-from qapbb.model.problem import Problem
-from qapbb.model.subproblem import Subproblem, inverse_placement
-from qapbb.model.twins import Merged, merged
+from qapbb.presolve.centring import centre, core_norm
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.subproblem import Subproblem, inverse_placement
+from qapbb.presolve.twins import Merged, merged
 
 _GUESSED_SHARE = 0.7  # of the cost, in the first multipliers
 

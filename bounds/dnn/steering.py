@@ -6,9 +6,9 @@ import numpy as np
 
 from qapbb.arrays import Floats, Mask
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.model.centring import core
-from qapbb.model.subproblem import Subproblem
-from qapbb.model.twins import Merged
+from qapbb.presolve.centring import core
+from qapbb.presolve.subproblem import Subproblem
+from qapbb.presolve.twins import Merged
 
 _LEAST_LOAD = 0.02  # of a line, over the mean
 _SWING = 3.0  # a residual that grows by this factor, from one look to the third after, diverges

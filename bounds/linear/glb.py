@@ -5,44 +5,42 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Ints, Mask
-from qapbb.bounds.interface import Bound, Request, from_assignment
+from qapbb.bounds.interface import Bound, Request, from_lap
 from qapbb.compiled.blas import multiply_right_transposed
 from qapbb.compiled.jit import kernel
-from qapbb.model.assignment import Assignment
-from qapbb.model.integer_assignment import integer_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import Lap
+from qapbb.lap.integer import integer_lap
+from qapbb.presolve.subproblem import Subproblem
 
 _LARGEST_EXACT = 1024  # beyond it the assignment problem may take minutes, and is only bounded
 
 
 def glb(sub: Subproblem, _request: Request) -> Bound:
     costs = sub.c + least_products(sub.a, sub.b)
-    assignment = (integer_assignment if sub.size <= _LARGEST_EXACT else _reduction)(
-        costs, sub.allowed
-    )
-    return from_assignment(sub, assignment, 0.0, 0.0, expected_work("GLB", sub.size, 0))
+    lap = (integer_lap if sub.size <= _LARGEST_EXACT else _reduction)(costs, sub.allowed)
+    return from_lap(sub, lap, 0.0, 0.0, expected_work("GLB", sub.size, 0))
 
 
-def glb_at_a_glance(sub: Subproblem) -> float:
+def at_a_glance(sub: Subproblem) -> float:
     """A weaker bound in quadratic time: every flow on the best distance that its location has."""
     apart = ~np.eye(sub.size, dtype=bool)
     nearest = sub.b.min(1, where=apart, initial=sub.b.max())
     farthest = sub.b.max(1, where=apart, initial=sub.b.min())
     signed = sub.a.sum(1, where=sub.a > 0), sub.a.sum(1, where=sub.a < 0)
     costs = np.column_stack(signed) @ np.array([nearest, farthest]) + sub.c
-    return from_assignment(sub, _reduction(costs, sub.allowed), 0.0, sub.slack, 0.0).value
+    return from_lap(sub, _reduction(costs, sub.allowed), 0.0, sub.slack, 0.0).value
 
 
-def _reduction(costs: Floats, allowed: Mask) -> Assignment:
+def _reduction(costs: Floats, allowed: Mask) -> Lap:
     """The rows' least costs, and then the columns' least of what is left. It overwrites `costs`."""
     costs[~allowed] = np.inf
     if np.isinf(by_row := costs.min(1)).any():
-        return Assignment(np.inf, np.full((1, 1), np.inf), None)
+        return Lap(np.inf, np.full((1, 1), np.inf), None)
     costs -= by_row[:, None]
     rest = costs.min(0).sum()
     value = by_row.sum() - (len(costs) + 2) * EPSILON * np.abs(by_row).sum()
     value += rest * (1 - (len(costs) + 2) * EPSILON)
-    return Assignment(float(value), np.full((1, 1), value), None)
+    return Lap(float(value), np.full((1, 1), value), None)
 
 
 def expected_work(_name: str, size: int, _pairs: int) -> float:

@@ -11,18 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import Bound, Request, from_assignment
+from qapbb.bounds.interface import Bound, Request, from_lap
 from qapbb.compiled.jit import kernel
 from qapbb.compiled.transpose import add_transpose
-from qapbb.model.assignment import (
+from qapbb.lap.augmenting import (
     Workspace,
-    assignment_bound,
-    best_assignment,
     forced_bounds,
     is_complete,
+    lap_bound,
+    solve_lap,
     workspace,
 )
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.subproblem import Subproblem
 
 _GAP_UNITS = 2**25  # the first gap, in units
 _CAP = 2**27  # stands for infinity: lowering a cost to it is valid, and int32 holds a few of them
@@ -62,7 +62,7 @@ def ascent(sub: Subproblem, threshold: float, depths: int) -> Ascent | None:
         sub.c + np.outer(sub.a.clip(0).sum(1), lowest) + np.outer(sub.a.clip(max=0).sum(1), highest)
     )
     space, costs = workspace(size), np.where(sub.allowed, costs, np.inf)
-    value = assignment_bound(costs, size, np.inf, space)
+    value = lap_bound(costs, size, np.inf, space)
     if value == np.inf:
         return None
     origin = sub.constant + value - 3 * sub.slack
@@ -103,7 +103,7 @@ def rlt1(sub: Subproblem, request: Request) -> Bound:
     size, control = sub.size, request.control
     state, space = ascent(sub, control.threshold, 1), workspace(sub.size)
     if state is None:
-        return from_assignment(sub, best_assignment(np.full((size, size), np.inf)), 0.0, 0.0, 0.0)
+        return from_lap(sub, solve_lap(np.full((size, size), np.inf)), 0.0, 0.0, 0.0)
     forced, values = np.full((size, size), np.inf), [-math.inf]
     limit = request.max_iterations or (2000 if request.converge else 60)
     while True:
@@ -192,7 +192,7 @@ def sweep(
     ceiling = state.origin + state.unit * _CAP  # all that is known of solutions with a capped cost
     enough = (threshold - before) / state.unit + 1
     while True:
-        gain = assignment_bound(outer, size, enough, space)
+        gain = lap_bound(outer, size, enough, space)
         if gain == np.inf:
             return np.inf
         bound = min(before + state.unit * gain, ceiling)

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import STOPPED, TRIVIAL, Bound, Control, Request
+from qapbb.bounds.interface import STOPPED, TRIVIAL, Bound, Request
 from qapbb.bounds.sdp.frame import Frame, make_frame
 from qapbb.bounds.sdp.frameworks import FRAMEWORKS
 from qapbb.bounds.sdp.reformulation import prefers_swap, weighted_diagonal
 from qapbb.bounds.sdp.relaxation import ascending_basis, build, improve, linear_bound, parent_basis
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.bounds.spectral.symmetric import symmetric_parts
-from qapbb.model.subproblem import Subproblem
+from qapbb.control import Control
+from qapbb.presolve.subproblem import Subproblem
 
 NODE_SETTINGS = RelaxationSettings(reformulation="shift")  # a closed form
 

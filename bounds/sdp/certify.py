@@ -8,11 +8,11 @@ variable bounds its part of the last term linearly in X, and one linear assignme
 import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Ints
-from qapbb.bounds.interface import Bound, from_assignment
+from qapbb.bounds.interface import Bound, from_lap
 from qapbb.bounds.sdp.conic import ConicProgram
 from qapbb.bounds.sdp.model import Model
-from qapbb.model.assignment import best_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import solve_lap
+from qapbb.presolve.subproblem import Subproblem
 
 
 def lifted_point(model: Model, program: ConicProgram, permutation: Ints) -> Floats:
@@ -63,7 +63,5 @@ class Certifier:
         )
         error = frame.error + EPSILON * abs(self.shift)
         error += frame.unit * (self.allowance * np.abs(y).sum() + rounding)
-        assignment = best_assignment(np.where(frame.allowed, linear * frame.unit, np.inf))
-        return from_assignment(
-            self.sub, assignment, constant * frame.unit + self.shift, float(error), 0.0
-        )
+        assignment = solve_lap(np.where(frame.allowed, linear * frame.unit, np.inf))
+        return from_lap(self.sub, assignment, constant * frame.unit + self.shift, float(error), 0.0)

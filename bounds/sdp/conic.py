@@ -12,6 +12,7 @@ from scipy import sparse
 
 from qapbb.arrays import Floats, Ints
 from qapbb.blas_threads import limit_new_libraries
+from qapbb.errors import InputError
 
 # The last SCS for Intel Macs has to be set up anew for each stage.
 _TAKES_NEW_LIMITS = hasattr(scs, "SOLVE_SETTINGS")
@@ -128,7 +129,10 @@ class ClarabelSolver:
         self._program = program
 
     def advance(self, iterations: int, seconds: float) -> Solution:
-        import clarabel
+        try:
+            import clarabel
+        except ImportError as error:
+            raise InputError(f"the solver clarabel does not load: {error}") from None
 
         program = self._program
         start = program.equalities + program.inequalities + sum(program.second_order)

@@ -9,8 +9,8 @@ from qapbb.bounds.linear.glb import least_products
 from qapbb.bounds.sdp.reformulation import choose_diagonal, spectral_weights
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.bounds.spectral.symmetric import complement_of_ones, product_rounding, symmetric_parts
-from qapbb.model.centring import centre, core, frobenius_diagonal
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.centring import centre, core, frobenius_diagonal
+from qapbb.presolve.subproblem import Subproblem
 
 
 @dataclass(frozen=True)

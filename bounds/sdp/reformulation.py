@@ -12,7 +12,7 @@ import numpy as np
 from qapbb.arrays import Floats
 from qapbb.bounds.sdp.conic import ScsSolver, conic_program
 from qapbb.bounds.spectral.symmetric import complement_of_ones
-from qapbb.model.centring import core, frobenius_diagonal
+from qapbb.presolve.centring import core, frobenius_diagonal
 
 Weights = tuple[float, float]  # of the positive and the negative semidefinite part
 _ITERATIONS = 3000

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import FAILED, STOPPED, Bound, Request, from_assignment
+from qapbb.bounds.interface import FAILED, STOPPED, Bound, Request, from_lap
 from qapbb.bounds.linear.glb import least_products
 from qapbb.bounds.sdp.certify import Certifier
 from qapbb.bounds.sdp.conic import ClarabelSolver, ConicProgram, ScsSolver, conic_program
@@ -17,8 +17,8 @@ from qapbb.bounds.sdp.frame import Frame
 from qapbb.bounds.sdp.frameworks import FRAMEWORKS
 from qapbb.bounds.sdp.model import Lifted, Model
 from qapbb.bounds.sdp.settings import RelaxationSettings
-from qapbb.model.assignment import best_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import solve_lap
+from qapbb.presolve.subproblem import Subproblem
 
 _PATIENCE = 1.5
 
@@ -61,8 +61,8 @@ def build(name: str, frame: Frame, settings: RelaxationSettings, basis: Floats) 
 def linear_bound(sub: Subproblem, frame: Frame) -> Bound:
     """GLB on the frame: what is known before the first iteration."""
     costs = frame.c + frame.unit * least_products(frame.a, frame.b)
-    assignment = best_assignment(np.where(frame.allowed, costs, np.inf))
-    bound = from_assignment(sub, assignment, 0.0, frame.error, 0.0)
+    assignment = solve_lap(np.where(frame.allowed, costs, np.inf))
+    bound = from_lap(sub, assignment, 0.0, frame.error, 0.0)
     if assignment.permutation is not None:
         bound.x, bound.estimate = np.eye(frame.size)[assignment.permutation], bound.value
         bound.y = bound.x @ frame.b @ bound.x.T

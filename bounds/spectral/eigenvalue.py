@@ -4,7 +4,7 @@ Wolkowicz, 1992)."""
 import numpy as np
 
 from qapbb.arrays import Floats
-from qapbb.bounds.interface import Bound, Request, from_assignment
+from qapbb.bounds.interface import Bound, Request, from_lap
 from qapbb.bounds.spectral.symmetric import (
     checked_eigenpairs,
     complement_of_ones,
@@ -12,9 +12,9 @@ from qapbb.bounds.spectral.symmetric import (
     product_rounding,
     symmetric_parts,
 )
-from qapbb.model.centring import centre, frobenius_diagonal
-from qapbb.model.integer_assignment import integer_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.integer import integer_lap
+from qapbb.presolve.centring import centre, frobenius_diagonal
+from qapbb.presolve.subproblem import Subproblem
 
 
 def evb(sub: Subproblem, _request: Request) -> Bound:
@@ -51,7 +51,7 @@ def _bound(
     sub: Subproblem, a: Floats, b: Floats, c: Floats, a_core: Floats, b_core: Floats
 ) -> Bound:
     linear, constant = linear_remainder(a, b)
-    assignment = integer_assignment(c + linear, sub.allowed)
+    assignment = integer_lap(c + linear, sub.allowed)
     constant += least_trace(a_core, b_core)
     work = expected_work("", sub.size, 0)
-    return from_assignment(sub, assignment, constant, product_rounding(a, b) + sub.slack, work)
+    return from_lap(sub, assignment, constant, product_rounding(a, b) + sub.slack, work)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import Bound, Request, from_assignment
+from qapbb.bounds.interface import Bound, Request, from_lap
 from qapbb.bounds.spectral.projection import Spectra, find_spectrum, spectra
 from qapbb.bounds.spectral.symmetric import symmetric_parts
 from qapbb.compiled.blas import multiply, multiply_left_transposed
@@ -32,8 +32,8 @@ from qapbb.compiled.lanes import (
     where_equal,
 )
 from qapbb.compiled.products import product
-from qapbb.model.assignment import best_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import solve_lap
+from qapbb.presolve.subproblem import Subproblem
 
 ROUND = 8  # iterations between two tangents
 _PENALTY = 1.0  # times the mean curvature
@@ -78,7 +78,7 @@ def qpb(sub: Subproblem, request: Request) -> Bound:
         rounds * ROUND >= limit or request.control.stopped or best.value > request.control.threshold
     ):
         constant = next_tangent(qp, linear, state, size, 1 / (1 + rounds / 8))
-        bound = from_assignment(sub, best_assignment(qp.tangent), constant, sub.slack, 0.0)
+        bound = from_lap(sub, solve_lap(qp.tangent), constant, sub.slack, 0.0)
         best = bound if best is None or bound.value > best.value else best
         rounds += 1
     best.iterations, best.x = rounds * ROUND, state.clip(0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from qapbb.arrays import EPSILON, Floats
 from qapbb.bounds.linear.glb import least_products
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.subproblem import Subproblem
 
 
 def symmetric_parts(sub: Subproblem) -> tuple[Floats, Floats, Floats]:
@@ -12,7 +12,7 @@ def symmetric_parts(sub: Subproblem) -> tuple[Floats, Floats, Floats]:
 
     The objective is the symmetric parts' term plus the skew parts' term, and GLB bounds the latter.
     """
-    if not sub.skew:
+    if not sub.asymmetric:
         return sub.a, sub.b, sub.c
     a, b = (sub.a + sub.a.T) / 2, (sub.b + sub.b.T) / 2
     return a, b, sub.c + least_products(sub.a - a, sub.b - b)

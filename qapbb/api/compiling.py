@@ -11,20 +11,21 @@ from pathlib import Path
 
 import numpy as np
 
-from qapbb.bounds.interface import Control, Request
+from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BOUNDS
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.compiled.cache import folders, write_whole
 from qapbb.compiled.jit import KERNELS
+from qapbb.control import Control
 from qapbb.errors import InputError
 from qapbb.heuristics.population import Population
 from qapbb.machine import usable_cores
 from qapbb.model.instance import Instance
-from qapbb.model.problem import Problem
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.problem import Problem
 from qapbb.search.improving import LARGE, improve
-from qapbb.subtrees.ordering import solve_by_order
 from qapbb.subtrees.slices import estimate_subtree, look_ahead, search_subtree
+from qapbb.subtrees.subsets import solve_by_order
 
 
 def _example() -> Problem:

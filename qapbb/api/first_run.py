@@ -20,10 +20,10 @@ def first_run(state: State, plan: Plan, deadline: float, cores: int) -> Iterator
         def hire() -> None:
             from qapbb.api.compiling import Helpers
 
-            parts = [f"the search with {name}" for name in plan.engines if name != "RLT1"][:1]
+            parts = [] if plan.certified else ["the search with GLB"]
             if "DNN" in plan.bounds and state.problem.free_root.size >= _LEAST_FOR_DNN:
                 parts.append("DNN")
-            elif "QPB" in plan.engines and plan.named:
+            elif "QPB" in plan.bounds and plan.named:
                 parts.append("the search with QPB")
             stack.enter_context(closing(Helpers(parts, min(cores, usable_cores()) - 1)))
 

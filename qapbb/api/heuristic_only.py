@@ -15,12 +15,12 @@ from qapbb.checks import check_number
 from qapbb.errors import InputError, carrying
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work
-from qapbb.model.assignment import any_permutation
+from qapbb.lap.augmenting import any_permutation
 from qapbb.model.instance import Instance
 from qapbb.model.pairs import Pairs
-from qapbb.model.problem import presolve
 from qapbb.model.statement import make_statement
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.problem import presolve
 from qapbb.search.improving import improve
 from qapbb.search.result import assignment_by_name
 from qapbb.search.stand_in import standing_in
@@ -67,7 +67,7 @@ def tabu_search(
     check_number(time_limit, "time_limit", 0, 1e9)
     check_number(seed, "seed", 0, whole=True, optional=False)
     statement = make_statement(instance, fixed, forbidden, maximize)
-    problem = presolve(statement)
+    problem = presolve(statement).find_twins()
     rng, incumbent = np.random.default_rng(int(seed)), Incumbent(problem)
     if initial is None:
         order = rng.permutation(problem.size)

@@ -1,5 +1,6 @@
 """`scipy.optimize.quadratic_assignment`'s call and result, with an exact answer."""
 
+import sys
 import time
 import warnings
 from contextlib import closing, suppress
@@ -12,7 +13,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from qapbb.api.solving import solve
 from qapbb.arrays import Ints
 from qapbb.background import Worker
-from qapbb.errors import InputError
+from qapbb.errors import InputError, carrying
 from qapbb.machine import usable_cores
 from qapbb.model.instance import Instance
 from qapbb.model.pairs import as_pairs
@@ -72,7 +73,7 @@ def quadratic_assignment(
     make_statement(instance, seeds)  # refuses what is too large, before any work on it
     Limits(**{key: own[key] for key in own.keys() - {"bound"}})
     starts = [_guess(options.get("partial_guess"), seeds, instance)]
-    with closing(_Faq(instance, seeds, bool(maximize))) as faq:
+    with carrying(_so_far), closing(_Faq(instance, seeds, bool(maximize))) as faq:
         if own.keys() & {"time_limit", "node_limit", "gap"}:
             starts.append(faq.run(own.get("time_limit")))
         if own.get("time_limit") is not None:
@@ -81,16 +82,16 @@ def quadratic_assignment(
             own["workers"] = own.get("workers") or max(usable_cores() - 1, 1)
         best = max if maximize else min
         initial = best((p for p in starts if p is not None), key=instance.objective, default=None)
-        try:
-            result = solve(
-                instance, fixed=seeds, maximize=bool(maximize), seed=_seed(rng), initial=initial,
-                callback=faq.late if faq.is_late else None, **own,
-            )  # fmt: skip
-        except KeyboardInterrupt as stop:
-            if so_far := getattr(stop, "result", None):
-                vars(stop)["result"] = _as_scipy_does(so_far)
-            raise
+        result = solve(
+            instance, fixed=seeds, maximize=bool(maximize), seed=_seed(rng), initial=initial,
+            callback=faq.late if faq.is_late else None, **own,
+        )  # fmt: skip
     return _as_scipy_does(result)
+
+
+def _so_far() -> OptimizeResult | None:
+    found = getattr(sys.exception(), "result", None)
+    return found and _as_scipy_does(found)
 
 
 def _as_scipy_does(result: Result) -> OptimizeResult:

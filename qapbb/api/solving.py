@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from qapbb.api.search_job import SearchJob, resume_search, start_search
 from qapbb.api.session import Session
 from qapbb.errors import InputError
-from qapbb.formats.text import Source
+from qapbb.files.reading import Source
 from qapbb.model.instance import Instance
 from qapbb.model.pairs import Pairs
 from qapbb.model.statement import make_statement
 from qapbb.nodes.plan import make_strategy
-from qapbb.search.coordinator import Watcher
 from qapbb.search.limits import Limits
 from qapbb.search.result import Progress, Result
-from qapbb.search.state import State
+from qapbb.techniques.registry import parse_techniques
 
 Callback = Callable[[Progress], Any]
 
@@ -43,6 +43,7 @@ def solve(
     certificate: Source | None = None,
     solutions: int | None = None,
     focus: str = "proof",
+    without: str | Iterable[str] = (),
 ) -> Result:
     """Find a best assignment and prove that it is one.
 
@@ -74,6 +75,7 @@ def solve(
             under a symmetry of the facilities or of the locations count once.
         focus: "bound" spends a run that will be stopped early on raising its bound. A whole proof
             then takes longer.
+        without: Techniques to rule out, by their names in `Result.techniques`.
 
     Raises:
         InputError: For a bad argument, or a certificate that cannot be written.
@@ -89,8 +91,10 @@ def solve(
     session = Session(limits, client, _watchers(callback))
     statement = make_statement(instance, fixed, forbidden, maximize, cutoff, solutions)
     start = None if initial is None else statement.solution(initial, "initial")
-    strategy = make_strategy(bound, heuristic, seed, certificate is not None)
-    return session.solve(statement, strategy, start, run_dir, certificate)
+    strategy = make_strategy(
+        bound, heuristic, seed, certificate is not None, parse_techniques(without)
+    )
+    return start_search(session, statement, strategy, start, run_dir, certificate)
 
 
 def resume(
@@ -106,31 +110,34 @@ def resume(
     memory_limit: float | str | None = None,
     certificate: Source | None = None,
     focus: str = "proof",
+    without: str | Iterable[str] | None = None,
 ) -> Result:
     """Continue the run in a folder, or return its result again if it has finished.
 
     The arguments are those of `solve`. Limits apply to this call alone; the counters add up. If the
     newest checkpoint is damaged, the one before it is used, with a `RuntimeWarning`. A run
     that writes a certificate goes on with it; `certificate` says where it is if it has moved.
+    The run keeps its `without`, unless that is given anew.
 
     Raises:
         InputError: If no checkpoint is intact, its format is newer, or the run is still going.
     """
     limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit, focus)
-    return Session(limits, client, _watchers(callback)).resume(run_dir, certificate)
+    names = None if without is None else parse_techniques(without)
+    return resume_search(Session(limits, client, _watchers(callback)), run_dir, certificate, names)
 
 
-def _watchers(callback: Callback | None) -> list[Watcher]:
+def _watchers(callback: Callback | None) -> list[Callable[[SearchJob], bool | None]]:
     if callback is None:
         return []
     if not callable(callback):
         raise InputError(f"callback must be callable, not {type(callback).__name__}")
 
-    def watch(state: State) -> bool:
-        answer = callback(state.progress())
+    def watch(job: SearchJob) -> bool:
+        answer = callback(job.outlook.progress())
         if answer is None or isinstance(answer, bool | np.bool_):
             return bool(answer)
-        state.incumbent.offer(state.statement.solution(answer, "the callback's solution"))
+        job.state.incumbent.offer(job.state.statement.solution(answer, "the callback's solution"))
         return False
 
     return [watch]

@@ -10,8 +10,8 @@ from typing import Any, Self
 from qapbb.arrays import Ints
 from qapbb.certificates.encoding import frame
 from qapbb.errors import InputError
-from qapbb.formats.text import Source, reason
-from qapbb.formats.writing import is_device
+from qapbb.files.reading import Source, reason
+from qapbb.files.writing import is_device
 from qapbb.model.statement import Statement
 from qapbb.verifier.exact import Exact
 from qapbb.verifier.records import MAGIC
@@ -20,6 +20,8 @@ _CHUNK = 2**20
 
 
 class ProofLog:
+    is_concluded = False
+
     def __init__(self, path: Source, mode: str) -> None:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"certificate must be a path, not {path!r}")
@@ -85,13 +87,14 @@ class ProofLog:
             if not is_device(self._path):
                 self._file.truncate()
                 os.fsync(self._file.fileno())
+        self.is_concluded = True
 
     def discard(self) -> None:
         """On a full disk, the solution needs the room."""
         self.close()
         with suppress(OSError):
             if not is_device(self._path):
-                self._path.unlink()
+                self._path.resolve().unlink()
 
     def close(self) -> None:
         self._file.close()

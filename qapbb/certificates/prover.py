@@ -13,9 +13,9 @@ from qapbb.bounds.interface import Bound
 from qapbb.branching.symmetry import Symmetry
 from qapbb.certificates.encoding import Fields, as_record, frame
 from qapbb.certificates.rounding import NODE_BITS, rounded
-from qapbb.model.assignment import assignment_bound, workspace
-from qapbb.model.problem import Value
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import lap_bound, workspace
+from qapbb.presolve.problem import Value
+from qapbb.presolve.subproblem import Subproblem
 from qapbb.verifier import steps
 from qapbb.verifier.exact import Exact
 from qapbb.verifier.records import RejectedError
@@ -75,11 +75,11 @@ class Prover:
         try:
             linear, space = steps.linearise(as_record(step), self.node, allowed), workspace(size)
             costs = np.ascontiguousarray(np.where(allowed, linear.costs, np.inf))
-            if assignment_bound(costs, size, np.inf, space) == np.inf:
+            if lap_bound(costs, size, np.inf, space) == np.inf:
                 step = {"kind": "shortage", "rows": _crowded_rows(allowed)}
                 return self._accept(step, allowed, np.full(allowed.shape, steps.NEVER), None, work)
             prices = {"v": np.rint(space.v).astype(np.int64), "matching": space.column_of}
-            bounds = steps.assignment_bounds(as_record(prices), linear, allowed)
+            bounds = steps.lap_bounds(as_record(prices), linear, allowed)
         except RejectedError as error:
             raise FloatingPointError(f"the verifier would refuse this step: {error}") from None
         return self._accept(step | prices, allowed, bounds, space.column_of, work)

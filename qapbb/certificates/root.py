@@ -11,11 +11,12 @@ from qapbb.bounds.interface import Bound
 from qapbb.certificates.log import ProofLog
 from qapbb.certificates.prover import Prover
 from qapbb.certificates.rounding import NODE_BITS, ROOT_BITS
-from qapbb.formats.text import Source
-from qapbb.formats.writing import check_ending
-from qapbb.model.problem import Problem
+from qapbb.errors import InputError
+from qapbb.files.reading import Source
+from qapbb.files.writing import check_ending
 from qapbb.model.statement import make_statement
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.subproblem import Subproblem
 from qapbb.verifier.exact import Exact, propagate
 from qapbb.verifier.records import MAGIC, MAGIC_WITH_CLASSES
 
@@ -57,8 +58,12 @@ class RootCertificate:
             records = [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
             bound = int(value)
         with closing(ProofLog.create(self._path, self._statement, self._exact, magic)) as log:
-            log.append(records)
-            log.conclude(self._exact, bound, None)
+            try:
+                log.append(records)
+                log.conclude(self._exact, bound, None)
+            except InputError:
+                log.discard()
+                raise
         return bound
 
     def _dnn_step(self, prover: Prover) -> float:

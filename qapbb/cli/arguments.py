@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from qapbb.cli.delivery import say
 from qapbb.errors import InputError
+from qapbb.techniques.registry import TECHNIQUES
 from qapbb.wording import printable
 
 if TYPE_CHECKING:
@@ -72,7 +73,7 @@ def _tables(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def read_instance(arguments: argparse.Namespace) -> "Instance":
-    from qapbb.model.matrices import MAX_SIZE, to_be_searched
+    from qapbb.tables.matrices import MAX_SIZE, to_be_searched
 
     files = instance_files(arguments)
     searched = arguments.command in ("solve", "bound")
@@ -90,7 +91,7 @@ def check_spares_run(path: str | None, folder: str | None, certificate: str | No
     """An output must replace neither a run's checkpoints nor its proof."""
     if path is None:
         return
-    from qapbb.formats.writing import check_distinct
+    from qapbb.files.writing import check_distinct
     from qapbb.runs.folder import RunFolder
 
     proofs = [certificate]
@@ -147,6 +148,11 @@ def add_checkpoint_interval(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_without(parser: argparse.ArgumentParser) -> None:
+    meaning = f"rule out techniques: {', '.join(TECHNIQUES)}"
+    parser.add_argument("--without", action="append", metavar="NAME[,NAME]", help=meaning)
+
+
 def add_bom(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--bom", action="store_true", help="mark a CSV file as UTF-8, as Excel needs beyond ASCII"
@@ -162,8 +168,8 @@ def check_output(path: str | None, *inputs: str | None, in_place: bool = False) 
     """Fail before the work is done rather than after it, and never overwrite an input."""
     if path is None:
         return
-    from qapbb.formats.sheet import file_of
-    from qapbb.formats.writing import check_distinct, check_writable
+    from qapbb.files.writing import check_distinct, check_writable
+    from qapbb.tables.sheet import file_of
 
     files = [file_of(source)[0] for source in inputs if source]
     check_distinct(path, files, "it is an input of this command")

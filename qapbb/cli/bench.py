@@ -52,8 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
     paths = list(_paths(arguments.files))
     shared.check_output(arguments.csv, *map(str, paths + list(map(_solution_file, paths))))
 
+    from qapbb.files.writing import check_ending
     from qapbb.formats.csv_output import write_csv
-    from qapbb.formats.writing import check_ending
 
     check_ending(arguments.csv or "", "the table", ".csv")
     rows, delivery = list[Row](), Delivery()
@@ -89,7 +89,7 @@ def _paths(files: list[str]) -> Iterator[Path]:
 
 def _row(path: Path, name: str, arguments: argparse.Namespace, watch: Any) -> Row:
     from qapbb.formats.instances import read
-    from qapbb.model.matrices import to_be_searched
+    from qapbb.tables.matrices import to_be_searched
 
     row: Row = {"instance": path.name.removesuffix(".gz").removesuffix(".dat"), "bound": name}
     try:
@@ -112,12 +112,15 @@ def _row(path: Path, name: str, arguments: argparse.Namespace, watch: Any) -> Ro
 
 
 def _measure(instance: "Instance", name: str, arguments: argparse.Namespace, watch: Any) -> Row:
-    from qapbb.api.root_bound import watched_bound
+    from qapbb.api.bound_job import compute_bound
+    from qapbb.api.session import Session
     from qapbb.api.solving import solve
+    from qapbb.search.limits import Limits
 
     limit = arguments.time_limit
     if not arguments.solve:
-        bound = watched_bound(instance, name, read_settings(arguments), limit, None, watch)
+        session = Session(Limits(limit), watchers=[watch])
+        bound = compute_bound(session, instance, name, read_settings(arguments))
         figures = {key: getattr(bound, key) for key in ("value", "seconds", "source", "reason")}
         return figures | {"status": "bound"}
     result = solve(instance, name, time_limit=limit, workers=arguments.workers, callback=watch)

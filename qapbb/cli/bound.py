@@ -3,22 +3,21 @@
 import argparse
 import dataclasses
 import json
-import sys
 import time
-from contextlib import redirect_stdout
 from typing import TYPE_CHECKING
 
 from qapbb.bounds.registry import BOUNDS, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.cli import arguments as shared
-from qapbb.cli.delivery import Delivery, say
+from qapbb.cli.delivery import Delivery
 from qapbb.cli.progress import ProgressLine
-from qapbb.cli.signals import StopSignals
-from qapbb.errors import InputError
+from qapbb.cli.running import run_session
 from qapbb.wording import duration, number
 
 if TYPE_CHECKING:
-    from qapbb.api.root_bound import BoundResult
+    from qapbb.api.bound_job import BoundJob
+    from qapbb.api.bound_result import BoundResult
+    from qapbb.api.session import Session
     from qapbb.model.instance import Instance
 
 
@@ -78,39 +77,24 @@ def compute(
     arguments: argparse.Namespace, instance: "Instance", name: str, settings: RelaxationSettings,
     max_iterations: int | None, run_dir: str | None,
 ) -> int:  # fmt: skip
-    from qapbb.api.root_bound import watched_bound
+    def work(session: "Session") -> "BoundResult":
+        from qapbb.api.bound_job import compute_bound
 
-    started, delivery = time.monotonic(), Delivery()
-    # SCS prints some of its warnings.
-    with (
-        StopSignals() as signals,
-        ProgressLine(arguments.quiet) as line,
-        redirect_stdout(sys.stderr),
-    ):
+        certificate = arguments.certificate
+        return compute_bound(
+            session, instance, name, settings, max_iterations, certificate, run_dir
+        )
 
-        def watch(iterations: int, value: float) -> bool:
-            state = (
-                f"iterations {iterations:,} bound {number(value)}" if iterations else "preparing"
-            )
-            line.show(f"{duration(time.monotonic() - started)} {name} {state}")
-            return signals.requested
+    def deliver(_job: object, result: "BoundResult", delivery: Delivery) -> None:
+        delivery.print(json.dumps(result.to_dict()) if arguments.json else _text(result))
 
-        try:
-            result = watched_bound(
-                instance, name, settings, arguments.time_limit, max_iterations, watch,
-                arguments.certificate, arguments.workers, run_dir, arguments.checkpoint_every,
-                lambda message: line.say(f"qapbb: warning: {message}"),
-            )  # fmt: skip
-        except InputError as error:
-            if (found := getattr(error, "result", None)) is None:
-                raise
-            result = found
-            delivery.failures.append(str(error))
-    text = json.dumps(result.to_dict()) if arguments.json else _text(result)
-    if not delivery.print(text):
-        say(text)
-    delivery.finish()
-    return signals.exit_status
+    return run_session(arguments, work, _show, deliver)
+
+
+def _show(line: ProgressLine, job: "BoundJob") -> None:
+    iterations, value = job.heard[0], job.problem.unrounded_objective(job.heard[1])
+    state = f"iterations {iterations:,} bound {number(value)}" if iterations else "preparing"
+    line.show(f"{duration(time.monotonic() - job.session.started)} {job.spec.name} {state}")
 
 
 def _text(result: "BoundResult") -> str:

@@ -3,6 +3,7 @@
 import argparse
 
 from qapbb.cli import arguments as shared
+from qapbb.cli.delivery import show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,15 +17,16 @@ def run(arguments: argparse.Namespace) -> int:
     from qapbb.formats.solutions import read_solutions
 
     solutions = read_solutions(arguments.solution, shared.read_instance(arguments))
+    lines = []
     for solution in solutions:
-        print(f"cost         {solution.objective}")
+        lines.append(f"cost         {solution.objective}")
         if solution.stated is not None:
             verdict = "right" if solution.consistent else "wrong"
-            print(f"stated       {solution.stated}, which is {verdict}")
+            lines.append(f"stated       {solution.stated}, which is {verdict}")
         if solution.zero_based:
-            print("read as      zero-based: the file counts from 0")
+            lines.append("read as      zero-based: the file counts from 0")
         if solution.inverse:
-            print(
-                "read as      the inverse permutation: the file gives the facility at each location"
-            )
+            meaning = "the file gives the facility at each location"
+            lines.append(f"read as      the inverse permutation: {meaning}")
+    show("\n".join(lines))
     return 0 if all(solution.consistent for solution in solutions) else 1

@@ -27,7 +27,9 @@ class Delivery:
             return True
         return False
 
-    def print(self, text: str) -> bool:
+    def print(self, text: str) -> None:
+        """On stdout, or else on stderr."""
+
         def write() -> None:
             if sys.stdout is None:
                 raise OSError(errno.EBADF, "it is closed")
@@ -39,7 +41,8 @@ class Delivery:
                     raise
                 self._pipe_closed = True
 
-        return self.attempt("standard output", write)
+        if not self.attempt("standard output", write):
+            say(text)
 
     def finish(self) -> None:
         """Raise for all that has failed."""

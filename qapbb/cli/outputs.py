@@ -2,19 +2,22 @@
 
 import argparse
 import importlib.util
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qapbb.cli.arguments import add_bom, check_output, check_spares_run, note
 from qapbb.cli.delivery import Delivery, say
+from qapbb.cli.progress import show_search
+from qapbb.cli.running import run_session
 from qapbb.cli.summary import result_text
 from qapbb.errors import InputError
 
 if TYPE_CHECKING:
+    from qapbb.api.search_job import SearchJob
     from qapbb.runs.envelope import Contents
     from qapbb.search.result import Result
-    from qapbb.search.state import State
 
 _PICTURES = ".png", ".pdf", ".svg"
 
@@ -28,7 +31,7 @@ def add_files(parser: argparse.ArgumentParser) -> None:
 
 def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[str]) -> None:
     """Before the work is done. Only a `.sln` may replace the solution that the run starts from."""
-    from qapbb.formats.writing import check_distinct, check_ending
+    from qapbb.files.writing import check_distinct, check_ending
 
     table, initial = arguments.table, getattr(arguments, "initial", None)
     if table is not None and not table.lower().endswith((".csv", ".xlsx")):
@@ -46,43 +49,51 @@ def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[
 
 
 def check_report(path: str) -> None:
-    from qapbb.formats.writing import check_ending
+    from qapbb.files.writing import check_ending
 
     check_ending(path, "a report", ".html", ".htm", *_PICTURES)
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError("report needs matplotlib: install qapbb with its extra `plot`")
 
 
-def deliver(
-    arguments: argparse.Namespace, state: "State", result: "Result", title: str, delivery: Delivery
+def run_search(arguments: argparse.Namespace, work: Callable[[Any], "Result"], title: str) -> int:
+    return run_session(arguments, work, show_search, partial(_deliver, arguments, title))
+
+
+def _deliver(
+    arguments: argparse.Namespace,
+    title: str,
+    job: "SearchJob",
+    result: "Result",
+    delivery: Delivery,
 ) -> None:
-    """The files of the solution go first, since a pager may hold up the text."""
     from qapbb.formats.solutions import write_solution
     from qapbb.runs.checkpoint import snapshot
 
-    instance, delivered = state.statement.instance, False
+    state = job.state
+    instance = state.statement.instance
+    delivery.print(result_text(result, state.statement, arguments.json))
     for path in filter(None, (arguments.output, arguments.table)):
         if result.permutation is None:
             say(f"qapbb: no solution, so {path} is not written")
             continue
         write = partial(write_solution, path, instance, result.permutation, bom=arguments.bom)
-        delivered |= (written := delivery.attempt(path, write))
+        written = delivery.attempt(path, write)
         plain = arguments.bom or str(result.assignment).isascii()
         if written and path.lower().endswith(".csv") and not plain:
             note(f"{path} is UTF-8; Excel shows its names rightly only with --bom, or as .xlsx")
-    text = result_text(result, state.statement, arguments.json)
-    if not (delivery.print(text) or delivered):
-        say(text)
     if arguments.report:
         state.proof = None  # it is closed, and the page has no use for it
         delivery.attempt(
             arguments.report,
-            lambda: write_report(arguments.report, title, snapshot(state, result.status), False),
+            lambda: write_report(
+                arguments.report, title, snapshot(job.outlook, result.status), False
+            ),
         )
 
 
 def write_report(path: str, title: str, contents: "Contents", live: bool) -> None:
-    from qapbb.formats.writing import write_bytes, write_text
+    from qapbb.files.writing import write_bytes, write_text
     from qapbb.report.page import picture, render
 
     if (ending := Path(path).suffix.lower()) in _PICTURES:

@@ -6,9 +6,11 @@ import time
 from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, Any, Self
 
+from qapbb.cli.delivery import say
 from qapbb.wording import count, duration, number, percent
 
 if TYPE_CHECKING:
+    from qapbb.api.search_job import SearchJob
     from qapbb.search.result import Progress
 
 _COLUMNS = 80
@@ -19,6 +21,8 @@ _COMPILING = (
 
 
 class ProgressLine:
+    objective: float | None = None  # that it last showed
+
     def __init__(self, quiet: bool, compiles: bool = True) -> None:
         self._compiles, self.has_compiled = compiles, False
         self.quiet, self._bar, self._cleanup = quiet, None, ExitStack()
@@ -58,15 +62,20 @@ class ProgressLine:
 
     def say(self, text: str) -> None:
         """A line that stays, even when quiet."""
+        if self._bar is None:
+            return say(text)
         with suppress(OSError):
-            if self._bar is not None:
-                self._bar.write(text, file=sys.stderr)
-            else:
-                print(text, file=sys.stderr, flush=True)
+            self._bar.write(text, file=sys.stderr)
 
     def _note_compiling(self) -> None:
         self.has_compiled = True
         self.tell(_COMPILING)
+
+
+def show_search(line: ProgressLine, job: "SearchJob") -> None:
+    progress = job.outlook.progress()
+    improved, line.objective = line.objective not in (None, progress.objective), progress.objective
+    line.show(search_line(progress, improved), news=improved)
 
 
 def search_line(progress: "Progress", improved: bool) -> str:

@@ -28,7 +28,7 @@ def read_pairs(arguments: argparse.Namespace, instance: "Instance") -> tuple[Pai
 
 def _pair(text: str, instance: "Instance", flag: str) -> tuple[Any, Any]:
     """Names where there are any, so that the library has no number left to doubt."""
-    from qapbb.model.charts import nearest
+    from qapbb.tables.chart_rules import nearest
 
     sides = [
         [str(name) for name in names or ()]

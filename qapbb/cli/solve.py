@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from qapbb.bounds.registry import BOUNDS, parse_bounds
 from qapbb.cli import arguments as shared
-from qapbb.cli.outputs import add_files, check_files
+from qapbb.cli.outputs import add_files, check_files, run_search
 from qapbb.cli.question import add_question, read_pairs
-from qapbb.cli.searching import run_search
 from qapbb.errors import InputError
+from qapbb.techniques.registry import parse_techniques
 
 if TYPE_CHECKING:
     from qapbb.api.session import Session
@@ -34,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-heuristic", action="store_true", help="no tabu search, no rounding")
     parser.add_argument("--run-dir", metavar="DIR", help="a new folder for checkpoints")
     parser.add_argument("--certificate", metavar="FILE", help="write a proof for `qapbb verify`")
+    shared.add_without(parser)
     add_files(parser)
     shared.add_output(parser)
     group = parser.add_argument_group("the question")
@@ -50,12 +51,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     parse_bounds(arguments.bound)
+    without = parse_techniques(arguments.without)
     check_files(arguments, arguments.run_dir, shared.instance_files(arguments))
     shared.check_output(
         arguments.certificate, arguments.initial, *shared.instance_files(arguments), in_place=True
     )
     instance = shared.read_instance(arguments)
 
+    from qapbb.api.search_job import start_search
     from qapbb.model.statement import make_statement
     from qapbb.nodes.plan import make_strategy
 
@@ -69,12 +72,15 @@ def run(arguments: argparse.Namespace) -> int:
         not arguments.no_heuristic,
         arguments.seed,
         arguments.certificate is not None,
+        without,
     )
     statement, initial = _with_initial(arguments.initial, statement)
 
     def search(session: "Session") -> "Result":
-        session.name_folder = lambda: _unused_folder(shared.instance_files(arguments)[0])
-        return session.solve(statement, strategy, initial, arguments.run_dir, arguments.certificate)
+        session.recorder.name_folder = lambda: _unused_folder(shared.instance_files(arguments)[0])
+        return start_search(
+            session, statement, strategy, initial, arguments.run_dir, arguments.certificate
+        )
 
     return run_search(arguments, search, Path(shared.instance_files(arguments)[0]).name)
 
@@ -87,7 +93,7 @@ def _unused_folder(source: str) -> str:
 
 
 def _cutoff(text: str) -> int | float:
-    from qapbb.formats.numbers import parse_number, plain
+    from qapbb.tables.numbers import parse_number, plain
 
     number = parse_number(text.strip())
     if number is None:

@@ -61,4 +61,6 @@ def _lines(result: "Result", statement: "Statement", extra: dict[str, str]) -> l
             lines.append(f"{rank:<6}{one.objective!s:<13} {shown}")
     if result.bounds:
         lines += ["", *table([CALL_HEADINGS, *call_rows(result.bounds)])]
+    if result.techniques:
+        lines += ["", *table([("technique", *CALL_HEADINGS[1:]), *call_rows(result.techniques)])]
     return lines

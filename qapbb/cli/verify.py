@@ -5,6 +5,7 @@ import json
 from typing import TYPE_CHECKING
 
 from qapbb.cli import arguments as shared
+from qapbb.cli.delivery import show
 from qapbb.cli.progress import ProgressLine
 from qapbb.cli.question import add_question, read_pairs
 
@@ -35,16 +36,16 @@ def run(arguments: argparse.Namespace) -> int:
     fixed, forbidden = read_pairs(arguments, instance)
     with ProgressLine(arguments.quiet, compiles=False) as line:
 
-        def show(records: int, share: float) -> None:
+        def watch(records: int, share: float) -> None:
             if records > 1:
                 line.show(f"checked {records:,} records, {share:.0%} of the file")
 
         verdict = verify(
-            instance, arguments.certificate, progress=show, strict=arguments.strict,
+            instance, arguments.certificate, progress=watch, strict=arguments.strict,
             fixed=fixed or None, forbidden=forbidden or None, maximize=arguments.maximize,
             limit=not arguments.no_limit,
         )  # fmt: skip
-    print(json.dumps(verdict.to_dict()) if arguments.json else _text(verdict))
+    show(json.dumps(verdict.to_dict()) if arguments.json else _text(verdict))
     return 0 if verdict.valid else 1
 
 

@@ -13,11 +13,11 @@ from qapbb.blas_threads import single_blas_thread
 from qapbb.cluster import store
 from qapbb.cluster.store import SlotName
 from qapbb.machine import usable_memory
-from qapbb.model.problem import Problem, presolve
 from qapbb.model.statement import Statement
 from qapbb.nodes.node import Node, WarmSlot
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.pool import incumbent_for
+from qapbb.presolve.problem import Problem, presolve
 from qapbb.search.tasks import NodeTask, Task
 
 
@@ -85,7 +85,7 @@ def forget(run: str) -> None:
 def _context(order: Order) -> tuple[Statement, Problem, Plan] | None:
     if (context := _contexts.get(order.run)) is None and order.context is not None:
         statement, plan = pickle.loads(order.context)
-        context = statement, presolve(statement, shift=not plan.certified), plan
+        context = statement, plan.prepared(presolve(statement, shift=not plan.certified)), plan
         for run in list(_contexts)[: 1 - _MOST_RUNS]:  # a killed client leaves its own behind
             _contexts.pop(run, None)
         _contexts[order.run] = context

@@ -10,14 +10,14 @@ import os
 import numpy as np
 
 from qapbb.arrays import Ints
-from qapbb.formats.cells import CellRow, cleaned, storable
+from qapbb.files.reading import Source
+from qapbb.files.writing import write_bytes
 from qapbb.formats.csv_output import write_csv
-from qapbb.formats.sheet import Sheet
-from qapbb.formats.text import Source
-from qapbb.formats.writing import write_bytes
-from qapbb.model.charts import listed, nearest, positions
 from qapbb.model.clashes import shown_names
 from qapbb.model.instance import Instance
+from qapbb.tables.cells import CellRow, cleaned, storable
+from qapbb.tables.chart_rules import listed, nearest, positions
+from qapbb.tables.sheet import Sheet
 
 ENDINGS = ".csv", ".xlsx"
 _HEADINGS = "facility", "location"
@@ -27,7 +27,7 @@ def write_assignment(path: Source, instance: Instance, permutation: Ints, bom: b
     facilities, locations = shown_names(instance)
     rows = [(facility, locations[j]) for facility, j in zip(facilities, permutation)]
     if os.fspath(path).lower().endswith(".xlsx"):
-        from qapbb.formats.workbook import workbook_bytes
+        from qapbb.tables.workbook import workbook_bytes
 
         write_bytes(path, workbook_bytes("layout", [_HEADINGS, *rows]))
     else:

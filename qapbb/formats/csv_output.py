@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from qapbb.formats.text import Source
-from qapbb.formats.writing import write_text
+from qapbb.files.reading import Source
+from qapbb.files.writing import write_text
 
 
 def write_csv(

@@ -3,10 +3,10 @@
 import gzip
 import os
 
+from qapbb.files.reading import Source, decode_lines, label, read_bytes
+from qapbb.files.writing import check_ending, write_bytes
 from qapbb.formats.npz import format_npz, parse_npz
 from qapbb.formats.qaplib import format_dat, parse_dat
-from qapbb.formats.text import Source, decode_lines, label, read_bytes
-from qapbb.formats.writing import check_ending, write_bytes
 from qapbb.model.instance import Instance, check_instance
 
 

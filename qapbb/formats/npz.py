@@ -9,7 +9,7 @@ import numpy as np
 from qapbb.arrays import Matrix
 from qapbb.errors import InputError
 from qapbb.model.instance import Instance
-from qapbb.model.matrices import check_size
+from qapbb.tables.matrices import check_size
 
 _KEYS = {"a": "A", "flow": "A", "b": "B", "distance": "B", "c": "C", "linear": "C"}
 _KEYS |= {"arr_0": "A", "arr_1": "B", "arr_2": "C"}  # what savez calls arrays without a name

@@ -7,17 +7,17 @@ from contextlib import suppress
 import numpy as np
 
 from qapbb.errors import InputError
-from qapbb.formats.numbers import (
+from qapbb.model.instance import Instance
+from qapbb.tables.matrices import check_floats_hold, largest_size, size_limit
+from qapbb.tables.numbers import (
     Number,
     Row,
-    instance_from_numbers,
+    as_integers,
     is_whole,
     number_rows,
     plain,
     shorten,
 )
-from qapbb.model.instance import Instance
-from qapbb.model.matrices import largest_size, size_limit
 
 _TITLE_LINES = 10
 _MINIZINC = re.compile(r"\s*\w+\s*=\s*(?:\d+\s*;|\[|array2d)")
@@ -162,7 +162,7 @@ def _instance(numbers: list[Number], count: int, size: int, name: str) -> Instan
     cells = size * size
     matrices = [numbers[k * cells : (k + 1) * cells] for k in range(count)]
     try:
-        return instance_from_numbers(matrices, [(size, size)] * count)
+        return _instance_from_numbers(matrices, [(size, size)] * count)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 
@@ -186,3 +186,16 @@ def _is_solution(instance: Instance, numbers: list[Number]) -> bool:
             if plain(value) in map(instance.objective, (permutation, permutation.argsort())):
                 return True
     return False
+
+
+def _instance_from_numbers(matrices: list[list[Number]], shapes: list[tuple[int, int]]) -> Instance:
+    """Whole numbers stay exact however they were spelled, as far as the integer ceiling allows."""
+    spelled_whole = all(type(number) is int for matrix in matrices for number in matrix)
+    if spelled_whole or all(is_whole(number) for matrix in matrices for number in matrix):
+        try:
+            return Instance(*map(as_integers, matrices, shapes))
+        except InputError:
+            if spelled_whole:
+                raise
+        check_floats_hold(x for matrix in matrices for x in matrix)
+    return Instance(*(np.array(m, np.float64).reshape(s) for m, s in zip(matrices, shapes)))

@@ -9,12 +9,12 @@ import numpy as np
 
 from qapbb.arrays import Ints
 from qapbb.errors import InputError
+from qapbb.files.reading import Source, decode_lines, label, read_bytes
+from qapbb.files.writing import check_ending, write_text
 from qapbb.formats.assignment_table import ENDINGS, read_assignment, write_assignment
-from qapbb.formats.numbers import Number, Row, is_whole, number_rows, plain, shorten
-from qapbb.formats.sheet import file_of, parse_sheet
-from qapbb.formats.text import Source, decode_lines, label, read_bytes
-from qapbb.formats.writing import check_ending, write_text
 from qapbb.model.instance import Instance, instance_permutation
+from qapbb.tables.numbers import Number, Row, is_whole, number_rows, plain, shorten
+from qapbb.tables.sheet import file_of, parse_sheet
 
 _HEADER = re.compile(r"^\W*(?:facility\W+location|location\W+facility)\b", re.IGNORECASE)
 

@@ -7,18 +7,18 @@ from typing import Any
 
 from qapbb.arrays import Matrix
 from qapbb.errors import InputError
-from qapbb.formats.chart import chart_of, read_chart
-from qapbb.formats.coordinates import has_axes, read_coordinates
-from qapbb.formats.grid import make_grid
-from qapbb.formats.links import read_links
-from qapbb.formats.list_columns import find_columns
-from qapbb.formats.pair_list import read_distance_list, read_flow_list
-from qapbb.formats.relationship_chart import Scale, parse_scale, read_relationship_chart
-from qapbb.formats.sheet import Sheet, Table, read_sheet
-from qapbb.formats.table_layout import find_table
-from qapbb.formats.text import Source
-from qapbb.model.charts import nearest, positions
+from qapbb.files.reading import Source
 from qapbb.model.instance import Instance
+from qapbb.tables.chart import chart_of, read_chart
+from qapbb.tables.chart_rules import nearest, positions
+from qapbb.tables.coordinates import has_axes, read_coordinates
+from qapbb.tables.grid import make_grid
+from qapbb.tables.links import read_links
+from qapbb.tables.list_columns import find_columns
+from qapbb.tables.pair_list import read_distance_list, read_flow_list
+from qapbb.tables.relationship_chart import Scale, parse_scale, read_relationship_chart
+from qapbb.tables.sheet import Sheet, Table, read_sheet
+from qapbb.tables.table_layout import find_table
 
 Note = Callable[[str], None]
 
@@ -74,11 +74,12 @@ def read_tables(
     if metric is not None and coordinates is None and grid is None:
         raise InputError("a metric applies to coordinates and grids only")
     metric, scale = str(metric or "manhattan").lower(), parse_scale(rel_scale)
+    grid_table = None if grid is None else make_grid(grid, metric)  # before any large table
     with _without_collection():
         flows = _flows(flow_sheet := read_sheet(flow), scale)
         flow_sheet.rows.clear()
-    if grid is not None:
-        place_sheet, places = Sheet("the grid", []), make_grid(grid, metric)
+    if grid_table is not None:
+        place_sheet, places = Sheet("the grid", []), grid_table
     elif coordinates is not None:
         places = read_coordinates(place_sheet := read_sheet(coordinates), metric)
     elif links is not None:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import Control
 from qapbb.compiled.jit import inlined_kernel, kernel
+from qapbb.control import Control
 from qapbb.heuristics.tabu import TabuSearch
 from qapbb.heuristics.walk import Costs
 
@@ -67,7 +67,9 @@ def try_swaps(
         s, u = int(np.int64(owner[v])), int(np.int64(current[r]))
         change = _move(costs, links, current, r, s, u, v) + _move(costs, links, current, s, r, v, u)
         change += (
-            (costs.a[r, s] - costs.a[s, r]) * (costs.b[v, u] - costs.b[u, v]) if costs.skew else 0
+            (costs.a[r, s] - costs.a[s, r]) * (costs.b[v, u] - costs.b[u, v])
+            if costs.asymmetric
+            else 0
         )
         total += abs(change)
         if change < 20 * temperature and change < -temperature * np.log(dice[trial, 3] + 1e-9):

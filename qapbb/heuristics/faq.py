@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import Control
-from qapbb.heuristics.auction import near_assignment
+from qapbb.control import Control
 from qapbb.heuristics.tabu import TabuSearch
+from qapbb.lap.auction import near_lap
 
 _STEPS = 30
 _STILL = 0.02  # a step that moves X by less than this, for each row, is the last
@@ -19,7 +19,7 @@ _STILL = 0.02  # a step that moves X by less than this, for each row, is the las
 
 def faq(
     tabu: TabuSearch, control: Control, offer: Callable[[Ints], object],
-    assign: Callable[[Floats, Control], Ints] = near_assignment,
+    assign: Callable[[Floats, Control], Ints] = near_lap,
 ) -> Ints | None:  # fmt: skip
     """From the barycentre. It offers each corner that it heads for, and returns X rounded."""
     size, costs = tabu.size, tabu.costs

@@ -3,13 +3,13 @@
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.bounds.interface import Control
+from qapbb.control import Control
 from qapbb.heuristics.tabu import TabuSearch
 
 _LARGEST_EXACT = 1500  # beyond it, one assignment problem would overrun a short limit
 
 
-def plain_assignment(costs: Floats, control: Control) -> Ints:
+def plain_lap(costs: Floats, control: Control) -> Ints:
     if len(costs) <= _LARGEST_EXACT:
         from scipy.optimize import linear_sum_assignment
 

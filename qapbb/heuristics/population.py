@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
-from qapbb.model.centring import core
-from qapbb.model.problem import Value
+from qapbb.presolve.centring import core
+from qapbb.presolve.problem import Value
 
 _PATIENCE = 4  # children without a better member, times the members, before all start anew
 _LOW_RANK = 0.25  # of the size

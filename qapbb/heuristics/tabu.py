@@ -3,11 +3,11 @@
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
-from qapbb.bounds.interface import Control
 from qapbb.compiled.lanes import LANES, aligned, panel_count
+from qapbb.control import Control
 from qapbb.heuristics.walk import Costs, Walk, walk
-from qapbb.model.assignment import best_assignment
-from qapbb.model.subproblem import Subproblem
+from qapbb.lap.augmenting import solve_lap
+from qapbb.presolve.subproblem import Subproblem
 
 _CALL_WORK = 50_000  # between two chances to stop
 _LONGEST = 2**23  # steps, which float32 has to count
@@ -51,8 +51,10 @@ class TabuSearch:
         if not sub.allowed.all():
             swing = np.abs(a).sum() + size * np.abs(c).max()
             c[:, :size][~sub.allowed[order]] = 4 * swing or 1.0
-        turned = [_padded(m[:, :size].T, 1) if sub.skew else m for m in (a, b)]
-        self.costs = Costs(a, turned[0], b, turned[1], c, sub.skew, twins, size - int(last.sum()))
+        turned = [_padded(m[:, :size].T, 1) if sub.asymmetric else m for m in (a, b)]
+        self.costs = Costs(
+            a, turned[0], b, turned[1], c, sub.asymmetric, twins, size - int(last.sum())
+        )
 
     def improve(self, start: Ints, steps: int, rng: np.random.Generator, control: Control) -> Ints:
         """The best permutation on a walk from `start`."""
@@ -87,7 +89,7 @@ class TabuSearch:
         """What each facility would cost at each location, with all others where they are."""
         costs, placed = self.costs, aligned(*self.costs.c.shape, zeroed=False)
         np.matmul(costs.a_turned[:, : self.size], costs.b[current], out=placed)
-        placed += costs.a[:, : self.size] @ costs.b_turned[current] if costs.skew else placed
+        placed += costs.a[:, : self.size] @ costs.b_turned[current] if costs.asymmetric else placed
         placed += costs.c
         return placed
 
@@ -109,4 +111,4 @@ def _padded(matrix: Floats, unit: float) -> Floats:
 
 def nearest_permutation(x: Floats, allowed: Mask) -> Ints | None:
     """Round a relaxed permutation matrix."""
-    return best_assignment(np.where(allowed, -np.nan_to_num(x), np.inf)).permutation
+    return solve_lap(np.where(allowed, -np.nan_to_num(x), np.inf)).permutation

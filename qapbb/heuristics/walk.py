@@ -17,7 +17,7 @@ class Costs(NamedTuple):
     b: Floats
     b_turned: Floats
     c: Floats
-    skew: bool
+    asymmetric: bool
     twins: Ints  # the labels of the facilities, and of the locations
     active: int  # the facilities from here on are twins, so their swaps need no looking at
 
@@ -73,7 +73,7 @@ def _update_and_choose(costs: Costs, at: Walk, step: np.float32, record: float) 
         row_least, row_place = filled(np.inf), filled(-1)
         for k in range(0, min(i, costs.active), LANES):
             change = load(changes, k) - (load(alpha, k) - x) * (load(beta, k) - y)
-            if costs.skew:
+            if costs.asymmetric:
                 change -= (load(gamma, k) - z) * (load(delta, k) - w)
             store(changes, k, change)
             until = load(barred, k)
@@ -100,7 +100,7 @@ def _update_and_choose(costs: Costs, at: Walk, step: np.float32, record: float) 
 def _swap(costs: Costs, at: Walk, r: int, s: int) -> None:
     """Leaves in `vectors` what `_update_and_choose` has yet to add."""
     current, vectors, size = at.current, at.vectors, len(at.current)
-    u, v, twice = current[r], current[s], np.float32(1 if costs.skew else 2)
+    u, v, twice = current[r], current[s], np.float32(1 if costs.asymmetric else 2)
     alpha, gamma, inward, outward = vectors[0], vectors[2], vectors[4], vectors[5]
     for k in range(0, size, LANES):
         store(alpha, k, (load(costs.a_turned[r], k) - load(costs.a_turned[s], k)) * twice)
@@ -111,7 +111,7 @@ def _swap(costs: Costs, at: Walk, r: int, s: int) -> None:
     for i in range(size):
         row, x, z = at.placed[i], alpha[i], gamma[i]
         vectors[1, i], vectors[3, i] = inward[current[i]], outward[current[i]]
-        if costs.skew and z != 0:
+        if costs.asymmetric and z != 0:
             for k in range(0, size, LANES):
                 store(row, k, load(row, k) + load(inward, k) * x + load(outward, k) * z)
         elif x != 0:  # with sparse flows most rows stay as they are
@@ -131,7 +131,7 @@ def _refresh(costs: Costs, at: Walk, r: int, end: int) -> None:
         between = (costs.a[r, k] + costs.a_turned[r, k]) * (costs.b[u, v] + costs.b_turned[u, v])
         change = placed[r, v] + placed[k, u] - own - placed[k, v] + between
         change += (vectors[0, k] - vectors[0, r]) * (vectors[1, k] - vectors[1, r])
-        if costs.skew:
+        if costs.asymmetric:
             change += (vectors[2, k] - vectors[2, r]) * (vectors[3, k] - vectors[3, r])
         idle = (kinds[k] == kinds[r]) | (places[u] == places[v])
         high, low = np.uint32(max(r, k)), np.uint32(min(r, k))

@@ -1,1 +1,1 @@
-"""Instances, their reduction, and linear assignment. Imports nothing from the layers above."""
+"""The question: an instance, and what is asked of it."""

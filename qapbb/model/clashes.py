@@ -3,8 +3,8 @@
 import numpy as np
 
 from qapbb.arrays import Mask
-from qapbb.model.charts import listed
 from qapbb.model.instance import Instance
+from qapbb.tables.chart_rules import listed
 
 
 def pin_clash(instance: Instance, pins: list[tuple[int, int]], allowed: Mask) -> str | None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask, Matrix
 from qapbb.errors import InputError
-from qapbb.model.labelled import labelled, square
-from qapbb.model.matrices import check_size, common_type
 from qapbb.model.pairs import Pairs, as_pairs, as_permutation
 from qapbb.model.summing import accurate_cost
 from qapbb.model.whole import Whole, as_objective, short_decimals
+from qapbb.tables.labelled import labelled, square
+from qapbb.tables.matrices import common_type
 
 
 class Instance:
@@ -46,9 +46,7 @@ class Instance:
         facility_names: Iterable[Hashable] | None = None,
         location_names: Iterable[Hashable] | None = None,
     ) -> None:
-        for length in getattr(B, "shape", ())[1:]:  # before a large A is built in vain
-            check_size(length, "B")
-        (a, a_labels), (b, b_labels) = square(A, "A"), square(B, "B")
+        (b, b_labels), (a, a_labels) = square(B, "B"), square(A, "A")  # B is the larger
         if len(a) > len(b):
             lacking = [name for name in a_labels or () if name not in getattr(A, "columns", [name])]
             cause = f"; the columns of A lack the label {lacking[0]!r}" if lacking else ""

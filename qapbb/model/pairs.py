@@ -10,7 +10,7 @@ import numpy as np
 
 from qapbb.arrays import Ints
 from qapbb.errors import InputError
-from qapbb.model.charts import nearest
+from qapbb.tables.chart_rules import nearest
 
 Pairs = Mapping[Any, Any] | Iterable[Any]
 

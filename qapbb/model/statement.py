@@ -17,8 +17,8 @@ from qapbb.model.instance import (
     instance_pairs,
     instance_permutation,
 )
-from qapbb.model.matrices import check_free
 from qapbb.model.pairs import Pairs
+from qapbb.tables.matrices import check_free
 
 _MOST_SOLUTIONS = 10_000
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Matrix
-from qapbb.model.matrices import INTEGER_CEILING, objective_reach
+from qapbb.tables.matrices import INTEGER_CEILING, objective_reach
 
 _MOST_DIGITS = 15  # up to here a float stands for one decimal only
 _MOST_PLACES = 22  # up to here a power of ten is a float

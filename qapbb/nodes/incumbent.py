@@ -4,24 +4,24 @@ import math
 import threading
 
 from qapbb.arrays import Ints
-from qapbb.bounds.interface import Control
-from qapbb.model.narrowing import ExactQap
-from qapbb.model.problem import Exact, Problem, Value
+from qapbb.control import Control
+from qapbb.presolve.narrowing import ExactQap
+from qapbb.presolve.problem import Problem, Rational, Value
 
 
 class Incumbent(Control):
     """The threshold falls only after the solution that justifies it is stored."""
 
-    def __init__(self, problem: Problem, cutoff: Exact = math.inf) -> None:
+    def __init__(self, problem: Problem, cutoff: Rational = math.inf) -> None:
         super().__init__(problem.threshold_below(cutoff))
         self._problem, self._lock = problem, threading.Lock()
-        self.best: tuple[Exact, Ints | None] = cutoff, None
+        self.best: tuple[Rational, Ints | None] = cutoff, None
         self.limit = cutoff  # what a solution has to beat to be of interest
         # The whole problem as narrowed for one of these values, once a view has needed it.
-        self.narrowed_root: tuple[Exact, ExactQap] | None = None
+        self.narrowed_root: tuple[Rational, ExactQap] | None = None
 
     @property
-    def solutions(self) -> list[tuple[Exact, Ints]]:
+    def solutions(self) -> list[tuple[Rational, Ints]]:
         value, permutation = self.best
         return [] if permutation is None else [(value, permutation)]
 
@@ -41,7 +41,7 @@ class Incumbent(Control):
 class Beside(Incumbent):
     """The incumbent of a search beside the run's, which stops when that does."""
 
-    def __init__(self, problem: Problem, cutoff: Exact, run: Control) -> None:
+    def __init__(self, problem: Problem, cutoff: Rational, run: Control) -> None:
         super().__init__(problem, cutoff)
         self._run = run
 

@@ -1,16 +1,25 @@
-"""The run's own record of what each step of the cascade has cost and achieved."""
+"""The run's own record of what each bound and technique has cost and achieved."""
 
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import NamedTuple, TypeVar
 
-from qapbb.bounds.interface import Totals
+import numpy as np
+
+from qapbb.bounds.interface import NUMERICAL_FAILURES, Bound, Request, Totals
+from qapbb.bounds.registry import BOUNDS
+from qapbb.compiled.jit import working_seconds
+from qapbb.errors import KernelError
+from qapbb.presolve.subproblem import Subproblem
 
 _REMEMBERED_RISES = 32
 
 
 class Trials(NamedTuple):
-    """Of one step of the cascade at one subproblem size."""
+    """Of one method at one subproblem size."""
 
     offers: int = 0
     calls: int = 0
@@ -40,15 +49,38 @@ class Ledger:
     def add_totals(self, name: str, totals: Totals) -> None:
         _add(self.totals, name, totals)
 
-    def add_trials(self, step: str, size: int, trials: Trials) -> None:
-        _add(self.trials, f"{step}/{size}", trials)
+    def call(self, name: str, sub: Subproblem, request: Request) -> Bound | None:
+        """A bound that closes no node itself. None if it fails."""
+        with self.counting(name) as tally, suppress(*NUMERICAL_FAILURES), np.errstate(all="ignore"):
+            result = BOUNDS[name].function(sub, request)
+            tally.work = result.work
+            return result
+        return None
+
+    def count(self, name: str) -> None:
+        self.add_totals(name, Totals(1))
+
+    @contextmanager
+    def counting(self, name: str) -> Iterator[SimpleNamespace]:
+        """One call, which sets what it has `pruned`, and any `work` that no bound accounts for.
+
+        It ends early if it needs a kernel that cannot be compiled.
+        """
+        tally, started = SimpleNamespace(pruned=0, work=0.0), working_seconds()
+        with suppress(KernelError):
+            yield tally
+        seconds = working_seconds() - started
+        self.add_totals(name, Totals(1, int(tally.pruned), seconds, tally.work))
+
+    def add_trials(self, method: str, size: int, trials: Trials) -> None:
+        _add(self.trials, f"{method}/{size}", trials)
 
     def add_at_depth(self, depth: int, what: str, count: int = 1) -> None:
         if count:
             self.by_depth[f"{depth}/{what}"] = self.by_depth.get(f"{depth}/{what}", 0) + count
 
-    def trials_of(self, step: str, size: int) -> Trials:
-        return self.trials.get(f"{step}/{size}", Trials())
+    def trials_of(self, method: str, size: int) -> Trials:
+        return self.trials.get(f"{method}/{size}", Trials())
 
     def merged(self, other: "Ledger") -> "Ledger":
         result = Ledger(self.nodes + other.nodes, {**self.totals}, {**self.trials}, {**self.rises})

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qapbb.arrays import Ints, Mask
-from qapbb.model.problem import Problem
+from qapbb.presolve.problem import Problem
 
 
 class WarmSlot:
@@ -36,7 +36,7 @@ class Node:
     bound: float
     share: float  # of the whole tree, as a guess at the work
     warm: WarmSlot | None = None
-    path: tuple[Fork, ...] | None = None  # for `isomorphs`; None where that may not use it
+    path: tuple[Fork, ...] | None = None  # the branchings above it, where they are kept
 
     def unpack(self) -> tuple[Ints, Mask]:
         return unpack(self.packed_placement, self.packed_allowed)

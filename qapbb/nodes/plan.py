@@ -1,26 +1,19 @@
-"""Which bounds and subtree searches a run may use."""
+"""Which bounds and techniques a run may use."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from qapbb.background import Crew
-from qapbb.bounds.dnn.tuning import RAISING
-from qapbb.bounds.registry import BOUNDS, parse_bounds
+from qapbb.bounds.interface import Request
+from qapbb.bounds.registry import BASE, BOUNDS, MAIN, BoundSpec, parse_bounds
 from qapbb.checks import check_number
 from qapbb.errors import InputError
-from qapbb.model.subproblem import Subproblem
-from qapbb.model.twins import merged_pairs
+from qapbb.model.statement import Statement
+from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.tuning import CascadeTuning
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.subproblem import Subproblem
 from qapbb.wording import size_text
-
-PROVABLE = ("GLB", "DNN")
-_ENGINES = ("GLB", "RLT1", "QPB")
-_FALLBACKS = ("DNN", "MLX", "MS", "QPB", "GLB")
-_AUTO_DNN_PAIRS = 64**2  # beyond this one iteration takes long enough to overrun a time limit
 
 
 @dataclass(frozen=True)
@@ -31,16 +24,22 @@ class Strategy:
     heuristic: bool = True
     seed: int = 0
     certified: bool = False  # whether a certificate is being written
+    without: tuple[str, ...] = ()  # the techniques that the user has ruled out
 
 
 def make_strategy(
-    bound: str | Iterable[str], heuristic: bool, seed: int, certified: bool = False
+    bound: str | Iterable[str],
+    heuristic: bool,
+    seed: int,
+    certified: bool = False,
+    without: tuple[str, ...] = (),
 ) -> Strategy:
     check_number(seed, "seed", 0, whole=True, optional=False)
     named = parse_bounds(bound)
-    if certified and (others := [name for name in named if name not in PROVABLE]):
-        raise InputError(f"a certificate can hold DNN and GLB bounds, but not {others[0]}")
-    return Strategy(named, bool(heuristic), int(seed), certified)
+    if certified and (others := [name for name in named if not BOUNDS[name].provable]):
+        provable = " and ".join(name for name in reversed(BOUNDS) if BOUNDS[name].provable)
+        raise InputError(f"a certificate can hold {provable} bounds, but not {others[0]}")
+    return Strategy(named, bool(heuristic), int(seed), certified, without)
 
 
 @dataclass(frozen=True)
@@ -49,72 +48,68 @@ class Plan:
 
     bounds: tuple[str, ...]  # in the order of the cascade
     named: tuple[str, ...]  # those that the user asked for
-    engines: tuple[str, ...]  # the bounds that have a compiled subtree search
+    techniques: tuple[Technique, ...] = ()
     heuristic: bool = True
     seed: int = 0
     call_memory: float = 2e9  # bytes for one call of a bound
-    max_iterations: int | None = None  # for each call of an iterative bound
-    certified: bool = False  # whether every prune must be one that the verifier can check
+    needs: frozenset[Need] = frozenset()
+    request: Request = field(default_factory=lambda: Request(merging=False))  # what all calls share
     tuning: CascadeTuning = field(default_factory=CascadeTuning)
-    settings: Mapping[str, Any] = field(default_factory=dict)  # of a bound, if not its defaults
-    listing: bool = False  # whether several solutions are sought, and not just the best
-    ordering: bool = False  # whether the search by order may be used
-    raising: bool = False  # whether the bound at a stop matters more than the time to a proof
     lasting: bool = False  # whether the run has a folder, and so may outlive its time limit
     keep_every: float = math.inf  # seconds between copies of a long call, for checkpoints
-    crew: Crew | None = None  # the idle threads of this process
+
+    @property
+    def certified(self) -> bool:
+        return Need.CERTIFICATE in self.needs
+
+    @property
+    def listing(self) -> bool:
+        return Need.LIST in self.needs
+
+    def prepared(self, problem: Problem) -> Problem:
+        """Another problem than the one that it was made for, or a copy on another machine."""
+        for technique in self.techniques:
+            technique.prepare(problem, self)
+        return problem
 
     def affords(self, name: str, size: int, pairs: int) -> bool:
-        if name == "DNN" and pairs > _AUTO_DNN_PAIRS and not (name in self.named or self.raising):
+        spec = BOUNDS[name]
+        if pairs > spec.most_pairs and not (name in self.named or self.request.raising):
             return False
-        return name == "GLB" or BOUNDS[name].memory_need(size, pairs) <= self.call_memory
+        return spec is BASE or spec.memory_need(size, pairs) <= self.call_memory
 
-
-def for_raising(plan: Plan) -> Plan:
-    tuning = replace(plan.tuning, least_tree_calls=14, out_of_reach=math.inf)
-    return replace(plan, raising=True, tuning=tuning, settings={**plan.settings, "DNN": RAISING})
-
-
-def lifted_pairs(name: str, sub: Subproblem, certified: bool = False) -> int:
-    """The pairs that a bound works on. DNN merges twins, but not in a certified tree."""
-    if name == "DNN" and not certified:
-        return min(merged_pairs(sub))
-    return int(np.count_nonzero(sub.allowed))
+    def expected_work(self, name: str, sub: Subproblem) -> float:
+        return BOUNDS[name].expected_work(sub.size, BOUNDS[name].pairs(sub, self.request))
 
 
 def check_memory(
-    name: str, sub: Subproblem, available: float, certified: bool, solver: str = "scs"
+    spec: BoundSpec, sub: Subproblem, request: Request, available: float, solver: str = "scs"
 ) -> None:
     """Refuse a bound that would not fit, and name the strongest that would."""
-    size, pairs = sub.size, lifted_pairs(name, sub, certified)
-    need = BOUNDS[name].memory_need(size, pairs, solver)
-    if need <= available or name == "GLB":
+    need = spec.memory_need(sub.size, spec.pairs(sub, request), solver)
+    if need <= available or spec is BASE:
         return
-    needs = {
-        other: BOUNDS[other].memory_need(size, lifted_pairs(other, sub, certified))
-        for other in _FALLBACKS
-    }
-    smaller = next((other for other in _FALLBACKS if needs[other] <= available), "GLB")
+    suggested = (other for other in reversed(BOUNDS.values()) if other.suggested)
+    needs = {other: other.memory_need(sub.size, other.pairs(sub, request)) for other in suggested}
+    smaller = next((other for other in needs if needs[other] <= available), BASE)
     raise InputError(
-        f"{name} at n = {size} needs about {size_text(need)} of memory, and {size_text(available)} "
-        f"is available; {smaller} needs {size_text(needs[smaller])}"
+        f"{spec.name} at n = {sub.size} needs about {size_text(need)} of memory, and "
+        f"{size_text(available)} is available; {smaller.name} needs {size_text(needs[smaller])}"
         + " with SCS"
-        * (solver != "scs" and BOUNDS[smaller].from_thesis)
+        * (solver != "scs" and smaller.from_thesis)
     )
 
 
-def make_plan(strategy: Strategy, call_memory: float, listing: bool = False) -> Plan:
-    """The named bounds and the cheap ones that come before them. No names mean "auto"."""
-    wanted, order = strategy.bounds or ("DNN",), list(BOUNDS)
-    strongest = max(order.index(name) for name in wanted)
+def make_plan(statement: Statement, strategy: Strategy, call_memory: float, raising: bool) -> Plan:
+    """The named bounds and the cheap ones that come before them, and as yet no techniques."""
+    wanted, order, certified = strategy.bounds or (MAIN.name,), list(BOUNDS), strategy.certified
     bounds = tuple(
-        name for name in order[: strongest + 1] if name in wanted or BOUNDS[name].role == "cheap"
+        name
+        for name in order[: max(map(order.index, wanted)) + 1]
+        if (name in wanted or BOUNDS[name].role == "cheap") and BOUNDS[name].provable >= certified
     )
-    if strategy.certified:
-        provable = tuple(name for name in bounds if name in PROVABLE)
-        return Plan(
-            provable, (), (), strategy.heuristic, strategy.seed, call_memory, certified=True
-        )
-    engines = tuple(name for name in _ENGINES if name in bounds)
-    plan = Plan(bounds, strategy.bounds, engines, strategy.heuristic, strategy.seed, call_memory)
-    return replace(plan, listing=listing, ordering=not (strategy.bounds or listing))
+    needs = {Need.CERTIFICATE: certified, Need.LIST: (statement.solutions or 1) > 1}
+    return Plan(
+        bounds, () if certified else strategy.bounds, (), strategy.heuristic, strategy.seed,
+        call_memory, frozenset(filter(needs.get, needs)), Request(merging=False, raising=raising),
+    )  # fmt: skip

@@ -9,10 +9,10 @@ import numpy as np
 from qapbb.arrays import Floats, Ints
 from qapbb.branching.isomorphism import Shape
 from qapbb.branching.symmetry import whole_symmetry
-from qapbb.model.problem import Exact, Problem, Value
 from qapbb.model.statement import Statement
-from qapbb.model.twins import twin_labels
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.problem import Problem, Rational, Value
+from qapbb.presolve.twins import twin_labels
 
 _REMEMBERED = 200_000  # copies, which the search meets again and again
 
@@ -20,7 +20,7 @@ _REMEMBERED = 200_000  # copies, which the search meets again and again
 class Pool(Incumbent):
     """Once it is full, only a solution that beats its last is of interest."""
 
-    def __init__(self, problem: Problem, cutoff: Exact, count: int) -> None:
+    def __init__(self, problem: Problem, cutoff: Rational, count: int) -> None:
         super().__init__(problem, cutoff)
         self._count, self._members = count, list[tuple[Value, Ints]]()
         self._copies = copies = _Copies(problem)
@@ -29,7 +29,7 @@ class Pool(Incumbent):
         self._by_hash: dict[int, list[Ints]] = {}  # all that have been members
 
     @property
-    def solutions(self) -> list[tuple[Exact, Ints]]:
+    def solutions(self) -> list[tuple[Rational, Ints]]:
         return list(self._members)
 
     def offer(self, permutation: Ints, value: Value | None = None) -> bool:

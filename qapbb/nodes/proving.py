@@ -2,24 +2,20 @@
 
 import dataclasses
 import math
-import weakref
 
 from qapbb.bounds.interface import Bound, Request
-from qapbb.bounds.registry import BOUNDS
+from qapbb.bounds.registry import BASE, BOUNDS
 from qapbb.certificates.prover import Prover
-from qapbb.model.problem import Problem
 from qapbb.nodes.node import Node
 from qapbb.nodes.visit import Visit
+from qapbb.presolve.problem import Problem, per_problem
 from qapbb.verifier.exact import Exact, propagate
 from qapbb.verifier.steps import ENUMERATION_SIZE
 
-_exact: weakref.WeakKeyDictionary[Problem, Exact] = weakref.WeakKeyDictionary()
 
-
+@per_problem
 def exact_form(problem: Problem) -> Exact:
-    if problem not in _exact:
-        _exact[problem] = Exact(problem.instance, problem.sign < 0)
-    return _exact[problem]
+    return Exact(problem.instance, problem.sign < 0)
 
 
 def root_record(problem: Problem) -> list[bytes]:
@@ -38,8 +34,8 @@ class ProvingVisit(Visit):
 
     prover: Prover | None = None
 
-    def run(self, max_nodes: int) -> list[Node]:
-        nodes = super().run(max_nodes)
+    def run(self) -> list[Node]:
+        nodes = super().run()
         # A node that propagation settles needs no record: the verifier propagates too.
         if self.prover is not None:
             threshold = self.problem.round_up(self.incumbent.best[0])
@@ -51,15 +47,16 @@ class ProvingVisit(Visit):
             )
         return nodes
 
+    def _show(self, _iterations: int, value: float) -> None:
+        """The run's bound waits for the record."""
+
     def _compute(self, name: str, request: Request) -> Bound:
         if self.prover is None:
             self.prover = Prover(exact_form(self.problem), self.allowed, self.node.bound)
-        if name == "DNN":
+        if name != BASE.name:
             request = dataclasses.replace(request, certify=self.prover.dnn_bound)
             return BOUNDS[name].function(self.sub, request)
         bound = self.prover.cheap_bound(self.sub.allowed)
-        if bound.permutation is not None and (
-            self.plan.heuristic or self.sub.size <= ENUMERATION_SIZE
-        ):
-            self._offer(bound.permutation)
+        if self.plan.heuristic or self.sub.size <= ENUMERATION_SIZE:
+            self.offer(bound.permutation)
         return bound

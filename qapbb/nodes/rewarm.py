@@ -4,14 +4,14 @@ import dataclasses
 
 import numpy as np
 
-from qapbb.bounds.interface import NUMERICAL_FAILURES, Bound, Control, Request, Totals
-from qapbb.bounds.registry import BOUNDS
-from qapbb.compiled.jit import working_seconds
-from qapbb.model.problem import Problem
-from qapbb.model.subproblem import Subproblem
+from qapbb.bounds.interface import Bound
+from qapbb.control import Control
 from qapbb.nodes.ledger import Ledger
 from qapbb.nodes.node import Node, WarmSlot
-from qapbb.nodes.plan import Plan, lifted_pairs
+from qapbb.nodes.plan import Plan
+from qapbb.nodes.policy import Policy
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.subproblem import Subproblem
 
 LEAST_SIBLINGS = 3
 
@@ -39,20 +39,12 @@ def rewarmed(
     placements, masks = map(np.array, zip(*(node.unpack() for node in siblings)))
     common = np.where((placements == placements[0]).all(0), placements[0], -1)
     parent, states = problem.subproblem(common, np.logical_or.reduce(masks)), {}
-    certify = _no_proof if plan.certified else None
-    for name in plan.bounds if parent.size > 2 else ():
-        if BOUNDS[name].role == "main" and plan.affords(
-            name, parent.size, lifted_pairs(name, parent, plan.certified)
-        ):
-            started = working_seconds()
-            try:
-                with np.errstate(all="ignore"):
-                    result = BOUNDS[name].function(
-                        parent, Request(_Unpruned(control), max_iterations=80, certify=certify)
-                    )
-            except NUMERICAL_FAILURES:
-                continue
-            ledger.add_totals(name, Totals(1, 0, working_seconds() - started, result.work))
-            states.update({name: result.warm} if result.warm else {})
+    request = dataclasses.replace(plan.request, control=_Unpruned(control), max_iterations=80)
+    request = dataclasses.replace(request, certify=_no_proof if plan.certified else None)
+    for name in Policy(problem, plan, ledger, ledger, ()).bounds(parent, "main") * (
+        parent.size > 2
+    ):
+        if (result := ledger.call(name, parent, request)) and result.warm:
+            states[name] = result.warm
     slot = WarmSlot(states) if states else None
     return [dataclasses.replace(node, warm=slot) for node in siblings]

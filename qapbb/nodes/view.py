@@ -8,16 +8,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qapbb.arrays import Ints, Mask
-from qapbb.bounds.interface import Control
+from qapbb.arrays import Mask
+from qapbb.control import Control
 from qapbb.heuristics.tabu import TabuSearch
-from qapbb.model.narrowing import ExactQap, narrowed, softened
-from qapbb.model.problem import Exact, Problem, float_above, float_below
-from qapbb.model.subproblem import Subproblem, rounding_slack
-from qapbb.model.twins import respects
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.narrowing import ExactQap, narrowed, softened
+from qapbb.presolve.problem import Problem, Rational, float_above, float_below
+from qapbb.presolve.subproblem import Subproblem, rounding_slack
+from qapbb.presolve.twins import respects
 
-_free: WeakKeyDictionary[Problem, tuple[Exact, Subproblem, TabuSearch]] = WeakKeyDictionary()
+_free: WeakKeyDictionary[Problem, tuple[Rational, Subproblem, TabuSearch]] = WeakKeyDictionary()
 
 
 class View(NamedTuple):
@@ -38,16 +38,11 @@ class View(NamedTuple):
         return _moved(bound, self.origin)
 
 
-def view_of(
-    problem: Problem, incumbent: Incumbent, placement: Ints, allowed: Mask, certified: bool
+def narrowed_view(
+    problem: Problem, incumbent: Incumbent, plain: Subproblem, allowed: Mask
 ) -> View | None:
-    """None if the node evidently holds nothing better than the incumbent.
-
-    The verifier knows the data only as they are, so a `certified` run narrows nothing.
-    """
-    plain, value = problem.subproblem(placement, allowed), incumbent.limit
-    if certified or problem.resolves(value):
-        return View(plain, incumbent)
+    """None if the node evidently holds nothing better than the incumbent."""
+    placement, value = plain.placement, incumbent.limit
     _, a_factor, b_factor = problem.exact
     qap = _narrowed_root(problem, incumbent, value).reduced(placement, allowed)
     qap = narrowed(qap, _scaled(value, a_factor * b_factor))
@@ -77,7 +72,7 @@ def free_problem(problem: Problem, incumbent: Incumbent) -> tuple[Subproblem, Ta
     return known[1:]
 
 
-def _narrowed_root(problem: Problem, incumbent: Incumbent, value: Exact) -> ExactQap:
+def _narrowed_root(problem: Problem, incumbent: Incumbent, value: Rational) -> ExactQap:
     """Each builds on the last, so that parents and children mostly see the same matrices."""
     qap, a_factor, b_factor = problem.exact
     if (known := incumbent.narrowed_root) and known[0] >= value:
@@ -89,7 +84,7 @@ def _narrowed_root(problem: Problem, incumbent: Incumbent, value: Exact) -> Exac
     return qap
 
 
-def _scaled(value: Exact, factor: int) -> Fraction | float:
+def _scaled(value: Rational, factor: int) -> Fraction | float:
     return math.inf if value == math.inf else Fraction(value) * factor
 
 
@@ -116,7 +111,7 @@ class _Rescaled(Control):
         self, problem: Problem, incumbent: Incumbent, zero: Fraction, slack: float
     ) -> None:
         self._problem, self._incumbent, self._zero, self._slack = problem, incumbent, zero, slack
-        self._known: tuple[Exact, float] = math.inf, math.inf
+        self._known: tuple[Rational, float] = math.inf, math.inf
 
     @property
     def threshold(self) -> float:  # type: ignore[override]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Matrix
-from qapbb.model.centring import centre
+from qapbb.presolve.centring import centre
 
 
 def spread_out(points: Floats) -> Floats:

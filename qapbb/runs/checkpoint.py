@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,30 +16,31 @@ from qapbb.model.whole import least_term
 from qapbb.nodes.ledger import Ledger, Trials
 from qapbb.nodes.node import Node, WarmSlot
 from qapbb.nodes.plan import Strategy
+from qapbb.progress.outlook import Outlook
 from qapbb.runs.envelope import FAULTY_RELEASES, Contents
 from qapbb.runs.stored import statement_contents, stored_statement
-from qapbb.runs.warm_starts import load_warm_starts, node_key
-from qapbb.search.forecast import Sample
-from qapbb.search.result import FINISHED
+from qapbb.search.result import FINISHED, Status
 from qapbb.search.state import State
+from qapbb.search.tasks import Sample
 from qapbb.version import __version__
 
 
-def snapshot(state: State, status: str) -> Contents:
-    families = list(state.families())
+def snapshot(outlook: Outlook, status: Status) -> Contents:
+    families = list((state := outlook.state).families())
     # Read after the nodes, the incumbent is at least as good as any that has closed one.
-    summary, kept = state.progress(status), [p.tolist() for _, p in state.incumbent.solutions]
+    summary, kept = outlook.progress(status), [p.tolist() for _, p in state.incumbent.solutions]
     header, arrays = statement_contents(state.statement)
     offset, rest = divmod(state.problem.offset, factor := state.problem.factor)
 
     def stored(levels: Any) -> Floats:
         return _rescaled(levels, Fraction(1, factor), Fraction(rest, factor))
 
-    arrays |= _node_arrays(families, state.problem.size) | _visit_arrays(state.forecast.samples)
+    arrays |= _node_arrays(families, state.problem.size) | _visit_arrays(outlook.forecast.samples)
     arrays["bounds"] = stored(arrays["bounds"])
     header |= {
         "written": time.time(),
-        "strategy": dataclasses.asdict(state.strategy),
+        "strategy": (strategy := dataclasses.asdict(state.strategy)),
+        "without": strategy.pop("without"),  # 0.2.0 allows no new key there, or in the result
         "incumbent": kept[0] if kept else None,
         "others": kept[1:],
         "release": __version__,
@@ -49,8 +49,8 @@ def snapshot(state: State, status: str) -> Contents:
         "feasible": state.feasible,
         "certificate": state.proof.mark() if state.proof else None,
         "ledger": _ledger_fields(state.ledger),
-        "history": state.history,
-        "result": summary.to_dict(),
+        "history": outlook.history,
+        "result": {key: x for key, x in summary.to_dict().items() if key != "techniques"},
         "open_nodes": summary.open_nodes,
         "explored": summary.explored,
         "seconds_left": summary.seconds_left,
@@ -59,30 +59,28 @@ def snapshot(state: State, status: str) -> Contents:
     return Contents(header, arrays)
 
 
-def restore(
-    contents: Contents, folder: Path | None = None, warn: Callable[[str], None] = lambda _: None
-) -> State:
-    """With the `folder`, also the warm starts that it holds."""
+def restore(contents: Contents, warn: Callable[[str], None] = lambda _: None) -> Outlook:
     header, strategy = contents.header, contents.header["strategy"]
     strategy = Strategy(**strategy | {"bounds": tuple(strategy["bounds"])})
-    state = State(stored_statement(contents), strategy)
+    strategy = dataclasses.replace(strategy, without=tuple(header.get("without", ())))
+    outlook = Outlook(state := State(stored_statement(contents), strategy))
     for solution in [header["incumbent"], *header.get("others", ())]:
         if solution is not None:
             state.incumbent.offer(np.array(solution, np.int64))
     state.feasible, state.seconds = header["feasible"], header["result"]["seconds"]
-    state.history = [tuple(point) for point in header["history"]]
+    outlook.history = [tuple(point) for point in header["history"]]
     state.ledger = _ledger(header["ledger"])
 
     if doubt := _doubt_about(contents, state):
         warn(f"is from {doubt}; its solution is kept, and the proof starts again")
-        state.history = []
+        outlook.history = []
         state.plant_root()
-        return state
+        return outlook
 
     if header["result"]["status"] in FINISHED:
         state.level = math.inf  # stored bounds are rounded down, and might not close their nodes
-        return state
-    state.forecast.samples = _visits(contents.arrays)
+        return outlook
+    outlook.forecast.samples = _visits(contents.arrays)
     factor = state.problem.factor
     shift = header["offset"] * factor - state.problem.offset  # releases may presolve differently
 
@@ -97,15 +95,14 @@ def restore(
         arrays["placements"], arrays["mask_of"].tolist(), level(arrays["bounds"]).tolist(),
         arrays["shares"].tolist(),
     )  # fmt: skip
-    slots = load_warm_starts(folder, state.problem) if folder else {}
     for count, was_warm in arrays["families"].tolist():
         family = [Node(p.tobytes(), masks[k], b, s) for p, k, b, s in islice(nodes, count)]
         # An empty slot asks to be filled again.
-        slot = slots.get(node_key(family[0]), WarmSlot({}) if was_warm else None)
+        slot = WarmSlot({}) if was_warm else None
         for node in family:
             node.warm = slot
         state.tree.push(family)
-    return state
+    return outlook
 
 
 def _doubt_about(contents: Contents, state: State) -> str | None:

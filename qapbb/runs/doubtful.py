@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from qapbb.runs.envelope import FAULTY_RELEASES, Contents
+from qapbb.search.result import Status
 
 
 def without_doubtful_proof(contents: Contents, name: str, warn: Callable[[str], None]) -> Contents:
@@ -12,9 +13,9 @@ def without_doubtful_proof(contents: Contents, name: str, warn: Callable[[str], 
     from qapbb.runs import checkpoint
 
     doubts: list[str] = []
-    state = checkpoint.restore(contents, warn=doubts.append)
+    outlook = checkpoint.restore(contents, warn=doubts.append)
     if not doubts:
         return contents
     warn(f"{name} {doubts[0]}")
-    header, arrays = checkpoint.snapshot(state, "interrupted")
+    header, arrays = checkpoint.snapshot(outlook, Status.INTERRUPTED)
     return Contents(header | {"written": contents.header["written"]}, arrays)

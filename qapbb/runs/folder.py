@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from qapbb.errors import InputError
-from qapbb.formats.text import Source, reason
-from qapbb.formats.writing import replace_patiently
+from qapbb.files.reading import Source, reason
+from qapbb.files.writing import replace_patiently
 from qapbb.runs.envelope import VERSION, Contents, DamagedError, NewerVersionError, seal, unseal
 from qapbb.runs.lock import LOCK, OWNER, RunLock
 from qapbb.wording import shell_word

@@ -3,15 +3,15 @@
 import errno
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from pathlib import Path
 
-from qapbb.errors import InputError
-from qapbb.formats.text import reason
-from qapbb.model.problem import Exact
-from qapbb.runs.checkpoint import snapshot
+from qapbb.errors import InputError, warn_caller
+from qapbb.files.reading import reason
+from qapbb.runs.envelope import Contents
 from qapbb.runs.folder import RunFolder
-from qapbb.runs.warm_starts import save_warm_starts
-from qapbb.search.state import State
+from qapbb.search.result import Status
 
 DEFAULT_INTERVAL = 30.0  # seconds, stretched if writing would take over 1% of the time
 LONG_RUN = 60.0  # seconds, after which a run without a folder may be given one
@@ -19,77 +19,102 @@ _NEWS_INTERVAL = 2.0  # seconds, the least before a better solution is written
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
+class Recorded(ABC):
+    """What a checkpoint needs of a job."""
+
+    @property
+    @abstractmethod
+    def has_news(self) -> bool:
+        """Worth a checkpoint ahead of the interval."""
+
+    @abstractmethod
+    def is_finished(self) -> bool: ...
+
+    @abstractmethod
+    def snapshot(self, status: Status) -> Contents | None:
+        """None if an error has left it in a state that must not be stored."""
+
+    @abstractmethod
+    def save_warm_starts(self, folder: Path, running: bool) -> None: ...
+
+
 class Recorder:
-    def __init__(
-        self, interval: float | None, warn: Callable[[str], None],
-        name_folder: Callable[[], str] | None = None,
-        announce: Callable[[str], None] = lambda _: None,
-    ) -> None:  # fmt: skip
-        """`name_folder` supplies a folder for a long or unfinished run that has none."""
-        self._interval, self._warn = interval, warn
-        self._name_folder, self._announce = name_folder, announce
+    def __init__(self, interval: float | None) -> None:
+        self._interval, self.interval = interval, DEFAULT_INTERVAL if interval is None else interval
+        self.warn: Callable[[str], None] = warn_caller
+        self.name_folder: Callable[[], str] | None = (
+            None  # for a long or unfinished run without one
+        )
+        self.announce: Callable[[str], None] = lambda _: None
         self.folder: RunFolder | None = None
         self.exists = False  # whether the folder holds a checkpoint of this run
+        self.is_resumable = False  # and whether that leaves work
         self._due, self._failing = time.monotonic() + LONG_RUN, False
         self._due_for_news = math.inf
-        self._stored_value: Exact = math.inf
 
     @property
     def keep_every(self) -> float:
         """How old the copy of a long call's progress may be when a checkpoint takes it."""
-        if self.folder is None and self._name_folder is None:
+        if self.folder is None and self.name_folder is None:
             return math.inf
-        return max((DEFAULT_INTERVAL if self._interval is None else self._interval) / 12, 0.2)
+        return max(self.interval / 12, 0.2)
 
-    def start(self, folder: RunFolder, state: State) -> None:
+    def start(self, folder: RunFolder, job: Recorded) -> None:
         """Begin a new run in `folder`. A folder that can never be written is an error."""
-        self.folder = folder
+        self.folder, self.name_folder = folder, None
         try:
-            self._write(state, "running")
+            self._write(job, Status.RUNNING)
         except OSError as error:
             if error.errno not in _FULL:
                 raise InputError(f"cannot write {folder.name}: {reason(error)}") from None
             self._note_failure(error)
 
     def adopt(self, folder: RunFolder) -> None:
-        """Go on in a folder that is locked and holds a checkpoint."""
-        self.folder, self.exists = folder, True
+        """Go on in a folder that holds a checkpoint."""
+        try:
+            folder.lock()
+        except OSError as error:
+            raise InputError(f"cannot write {folder.name}: {reason(error)}") from None
+        self.folder, self.exists, self.is_resumable = folder, True, True
         self._schedule(0.0)
 
-    def watch(self, state: State) -> None:
-        news = self.exists and state.incumbent.best[0] < self._stored_value  # for `status`
-        due = min(self._due, self._due_for_news) if news else self._due
-        if time.monotonic() >= due and not state.is_finished():  # the last one is `save`'s
-            self.save(state, "running")
+    def watch(self, job: Recorded) -> None:
+        due = min(self._due, self._due_for_news) if self.exists and job.has_news else self._due
+        if time.monotonic() >= due and not job.is_finished():  # the last one is `save`'s
+            self.save(job, Status.RUNNING)
 
-    def save(self, state: State, status: str) -> None:
-        if not self.exists and self._name_folder and not state.is_finished():
-            self.folder = RunFolder(self._name_folder())
+    def save(self, job: Recorded, status: Status) -> None:
+        if not self.exists and self.name_folder and not job.is_finished():
+            self.folder = RunFolder(self.name_folder())
         if self.folder is None:
             self._due = math.inf
             return
         try:
-            self._write(state, status)
+            self._write(job, status)
         except (OSError, InputError) as error:
-            self._note_failure(error, last=status != "running")
+            self._note_failure(error, last=status != Status.RUNNING)
 
     def close(self) -> None:
         if self.folder is not None:
             self.folder.unlock()
 
-    def _write(self, state: State, status: str) -> None:
+    def _write(self, job: Recorded, status: Status) -> None:
         assert self.folder is not None
-        started, self._stored_value = time.monotonic(), state.incumbent.best[0]
+        started = time.monotonic()
         try:
-            contents = snapshot(state, status)
+            if (contents := job.snapshot(status)) is None:
+                return
             if self.exists:
                 self.folder.write(contents)
             else:
                 self.folder.create(contents)
                 self.exists = True
-                self._announce(self.folder.name)
-            self._failing = False
-            save_warm_starts(self.folder.path, state, running=status == "running")
+                self.announce(self.folder.name)
+            self._failing, self.is_resumable = (
+                False,
+                status == Status.RUNNING or not job.is_finished(),
+            )
+            job.save_warm_starts(self.folder.path, running=status == Status.RUNNING)
         finally:
             self._schedule(time.monotonic() - started)
 
@@ -104,5 +129,5 @@ class Recorder:
             cause = reason(error) if isinstance(error, OSError) else str(error)
             kept = "the last good one is kept" if self.exists else "nothing is saved yet"
             going = "" if last else ", and the search goes on"
-            self._warn(f"cannot write a checkpoint in {self.folder.name}: {cause}; {kept}{going}")
+            self.warn(f"cannot write a checkpoint in {self.folder.name}: {cause}; {kept}{going}")
         self._failing = True

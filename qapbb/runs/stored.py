@@ -1,5 +1,6 @@
 """The parts of a checkpoint that can be read without loading the solver."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from qapbb.errors import InputError
 from qapbb.model.instance import Instance
 from qapbb.model.statement import Statement
 from qapbb.runs.envelope import Contents
-from qapbb.search.result import FINISHED, Listed, Progress, assignment_by_name
+from qapbb.runs.folder import RunFolder
+from qapbb.search.result import FINISHED, Listed, Progress, Status, assignment_by_name, calls_of
 
 
 def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, Matrix]]:
@@ -52,6 +54,23 @@ def stored_instance(contents: Contents) -> Instance:
     return Instance(instance.A, instance.B, instance.C, forbidden=np.argwhere(~statement.allowed))
 
 
+def stored_bound(
+    folder: RunFolder, question: Contents, certified: bool, warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """What the folder of a bound alone has achieved, if it was asked the same."""
+    header, arrays = folder.read(warn)
+    if not (stored := header.get("root_bound", {})):
+        folder.check_unused()
+    if not all(np.array_equal(arrays[key], x) for key, x in question.arrays.items()):
+        raise InputError(f"{folder.name} holds a bound on another instance; choose another folder")
+    if bool(stored["certificate"]) != certified:
+        how = "with" if stored["certificate"] else "without"
+        raise InputError(
+            f"{folder.name} was started {how} a certificate; go on {how} --certificate"
+        )
+    return dict(stored)
+
+
 def check_search(contents: Contents, name: str) -> None:
     if "root_bound" in contents.header:
         raise InputError(
@@ -64,9 +83,10 @@ def stored_progress(contents: Contents, instance: Instance, live: bool) -> Progr
     """The run as of this checkpoint."""
     header = contents.header
     fields = {"lower_bound": None, "upper_bound": None} | header["result"]
+    fields |= calls_of(header["ledger"]["totals"]) | {"status": Status(fields["status"])}
     if fields["status"] not in FINISHED:
-        stopped = "interrupted" if fields["status"] == "running" else fields["status"]
-        fields["status"] = "running" if live else stopped
+        stopped = Status.INTERRUPTED if fields["status"] == Status.RUNNING else fields["status"]
+        fields["status"] = Status.RUNNING if live else stopped
     if fields["permutation"] is not None:
         fields["permutation"] = np.array(fields["permutation"], np.int64)
     fields["assignment"] = assignment_by_name(instance, fields["permutation"])

@@ -1,4 +1,4 @@
-"""DNN's warm starts, kept for the next resume.
+"""The main bound's warm starts, kept for the next resume.
 
 They only save time, so the file is a cache: it is ignored unless it is intact and was written by
 this release for this problem. Each goes by its node, so that it also serves a later checkpoint.
@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from qapbb.bounds.registry import MAIN
 from qapbb.errors import InputError
-from qapbb.formats.writing import write_bytes
-from qapbb.model.problem import Problem
+from qapbb.files.writing import write_bytes
 from qapbb.nodes.node import Node, WarmSlot
+from qapbb.presolve.problem import Problem
 from qapbb.runs.envelope import Contents, DamagedError, NewerVersionError, seal, unseal
 from qapbb.runs.folder import WARM_STARTS
 from qapbb.search.state import State
@@ -35,7 +36,7 @@ def save_warm_starts(folder: Path, state: State, running: bool) -> None:
     iterates, seen, total = {}, set(), 0
     for family in families if worthwhile else ():
         slot = family[0].warm
-        if slot is None or (iterate := slot.states.get("DNN")) is None:
+        if slot is None or (iterate := slot.states.get(MAIN.name)) is None:
             continue
         unfinished = bool(iterate.history)
         if id(iterate) not in seen and (unfinished or total + iterate.nbytes <= _MOST_BYTES):
@@ -66,6 +67,14 @@ def write_iterates(folder: Path, problem: Problem, iterates: dict[str, Any]) -> 
         (folder / WARM_STARTS).unlink()
 
 
+def restore_warm_starts(folder: Path, state: State) -> None:
+    slots = load_warm_starts(folder, state.problem)
+    for family in state.families() if slots else ():
+        slot = slots.get(node_key(family[0]), family[0].warm)
+        for node in family:
+            node.warm = slot
+
+
 def load_warm_starts(folder: Path, problem: Problem) -> dict[str, WarmSlot]:
     """By the key of a family's first node."""
     try:
@@ -81,12 +90,14 @@ def load_warm_starts(folder: Path, problem: Problem) -> dict[str, WarmSlot]:
     for name in arrays:
         number, key = name.split(".")
         parts.setdefault(int(number), {})[key] = np.array(arrays[name])
-    slots = {k: WarmSlot({"DNN": iterate_from_arrays(problem, own)}) for k, own in parts.items()}
+    slots = {
+        k: WarmSlot({MAIN.name: iterate_from_arrays(problem, own)}) for k, own in parts.items()
+    }
     return {key: slots[number] for key, number in header["slots"].items()}
 
 
 def _owner(problem: Problem) -> str:
-    digest = hashlib.sha256(__version__.encode())
+    digest = hashlib.sha256(f"{__version__} {bool(problem.twins)}".encode())
     for matrix in (problem.a, problem.b, problem.c, problem.allowed):
         digest.update(matrix.tobytes())
     return digest.hexdigest()

@@ -3,11 +3,11 @@
 import math
 
 from qapbb.bounds.interface import Totals
-from qapbb.bounds.registry import BOUNDS
+from qapbb.bounds.registry import BOUNDS, MAIN, BoundSpec
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work, setup_work
-from qapbb.model.problem import LARGEST_TREE
-from qapbb.nodes.plan import Plan, lifted_pairs
+from qapbb.nodes.plan import Plan
+from qapbb.presolve.problem import LARGEST_TREE
 from qapbb.search.improving import LARGE
 from qapbb.search.limits import Limits
 from qapbb.search.state import State
@@ -16,8 +16,10 @@ from qapbb.search.tasks import HEURISTIC, BoundTask, HeuristicTask, Outcome, Tas
 _SLICE = 200_000
 _WITHOUT_LIMIT = 1e11  # the work that a run without a time limit is taken to have: about a day
 _LEAST_HOPELESS_SIZE, _LEAST_WITH_LONG_ROOT = 33, 150
-# The root bounds, the strongest first, and how many typical calls each needs to be worth starting.
-_STRONG = (("DNN", 14), ("IIMS", 20), ("MS", 1.5))
+# A proof takes at least so many calls of the main bound at the root's size; raising a bound, fewer.
+_LEAST_CALLS = 100, 14
+_OUT_OF_REACH = 30  # times the run's work, at the tree's pace
+_HEURISTIC_SHARES = 0.03, 0.75  # of the work: while a proof is in reach, and while it is not
 _IMPORT_WORK = 2e6  # of cvxpy
 
 
@@ -28,31 +30,30 @@ class Effort:
     """
 
     def __init__(self, state: State, plan: Plan, limits: Limits, workers: int) -> None:
-        self.state, self.plan, self.tuning, self.limits = state, plan, plan.tuning, limits
+        self.state, self.plan, self.limits = state, plan, limits
         self.population, self.flying = Population(), list[Task]()
         seconds = limits.time_limit
         self._budget = _WITHOUT_LIMIT if seconds is None else 1e6 * seconds * workers
-        share = 0.9 if plan.raising else min(0.28 * workers, 0.6)
+        share = 0.9 if plan.request.raising else min(0.28 * workers, 0.6)
         self._bound_seconds = share * (3600 if seconds is None else seconds)
         self._before, self._explored = state.ledger, state.explored
         self._started = self._heuristic(state.ledger.totals).calls  # heuristic tasks
         self._bounds: list[str] | None = None  # that are yet to be tried
         self._adapts = plan.heuristic and not (plan.named or plan.certified or plan.listing)
         self._adapts &= limits.node_limit is None or seconds is not None
-        root = state.problem.free_root
-        self._size, pairs = root.size, lifted_pairs("DNN", root)
-        fits = plan.affords("DNN", root.size, pairs)
-        self._main_call = BOUNDS["DNN"].expected_work(root.size, pairs) if fits else math.inf
+        root, self._size = state.problem.free_root, state.problem.free_root.size
+        fits = plan.affords(MAIN.name, root.size, MAIN.pairs(root, plan.request))
+        self._main_call = plan.expected_work(MAIN.name, root) if fits else math.inf
 
     @property
     def is_hopeless(self) -> bool:
-        """Whether the cheap bounds are far off, and a few levels of DNN would take too long."""
+        """Whether the cheap bounds are far off, and the main one would take too long."""
         if self._size > LARGEST_TREE:
             return True
-        affordable = self.tuning.least_tree_calls * self._main_call < self._budget
+        affordable = _LEAST_CALLS[self.plan.request.raising] * self._main_call < self._budget
         if affordable or not self._adapts or self._size < _LEAST_HOPELESS_SIZE:
             return False
-        return self.state.looseness > self.tuning.looseness
+        return self.state.is_loose
 
     @property
     def wants_tree(self) -> bool:
@@ -70,11 +71,11 @@ class Effort:
     def tree_share(self) -> float:
         """Of the time that a proof would get without the time limit, the share that it has had."""
         now, before = self.state.ledger.totals, self._before.totals
-        spent = sum(t.seconds for t in now.values()) - sum(t.seconds for t in before.values())
+        spent = sum(t.seconds - before.get(k, Totals()).seconds for k, t in now.items() if t.work)
         if self.limits.time_limit is None or spent <= 0:
             return 1.0
         heuristic = (self._heuristic(now).seconds - self._heuristic(before).seconds) / spent
-        return min((1 - heuristic) / (1 - self.tuning.heuristic_shares[0]), 1.0)
+        return min((1 - heuristic) / (1 - _HEURISTIC_SHARES[0]), 1.0)
 
     def listen(self) -> None:
         """To the bound in flight, if a thread of this process runs it."""
@@ -112,7 +113,7 @@ class Effort:
         # At this size the root may take all the time, and its work counts only once it ends.
         spare = idle and size >= _LEAST_WITH_LONG_ROOT and self.limits.time_limit is not None
         if self._started and self.wants_tree and not spare:
-            share = self.tuning.heuristic_shares[self.is_hopeless or self._is_out_of_reach(others)]
+            share = _HEURISTIC_SHARES[self.is_hopeless or self._is_out_of_reach(others)]
             if done + work > share / (1 - share) * others:
                 return None
         self._started += 1
@@ -125,7 +126,8 @@ class Effort:
         if not self._adapts or work < min(max(30 * call, 1e6), 0.15 * self._budget + 1e6):
             return False
         horizon = max(self._budget, _WITHOUT_LIMIT * self.plan.lasting)
-        return work > self.tuning.out_of_reach * horizon * (self.state.explored - self._explored)
+        affordable = _OUT_OF_REACH * horizon * (self.state.explored - self._explored)
+        return work > affordable and not self.plan.request.raising
 
     def _bound_task(self) -> BoundTask | None:
         if not self._heuristic(self.state.ledger.totals).calls and self._size < LARGE:
@@ -144,10 +146,12 @@ class Effort:
         """The cheap ones, and the strongest that fits the time."""
         root, budget = self.state.problem.free_root, 1e6 * self._bound_seconds
 
-        def fits(name: str, calls: float) -> bool:
-            spec, pairs = BOUNDS[name], lifted_pairs(name, root)
-            work = calls * spec.expected_work(root.size, pairs) + _IMPORT_WORK * spec.from_thesis
-            return work < budget and spec.memory_need(root.size, pairs) < self.plan.call_memory
+        def fits(spec: BoundSpec) -> bool:
+            pairs = spec.pairs(root, self.plan.request)
+            work = spec.root_calls * spec.expected_work(root.size, pairs)
+            in_time = work + _IMPORT_WORK * spec.from_thesis < budget
+            return in_time and spec.memory_need(root.size, pairs) < self.plan.call_memory
 
-        cheap = [name for name, calls in (("GLB", 1), ("PB", 10), ("QPB", 60)) if fits(name, calls)]
-        return cheap + [name for name, calls in _STRONG if fits(name, calls)][:1]
+        found = [spec for spec in BOUNDS.values() if spec.root_calls < math.inf and fits(spec)]
+        cheap = [spec.name for spec in found if spec.role == "cheap"]
+        return cheap + [spec.name for spec in found if spec.role != "cheap"][-1:]

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Protocol
 
 from qapbb.background import Crew, Worker
-from qapbb.model.problem import Problem
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.node import Node
 from qapbb.nodes.plan import Plan
+from qapbb.presolve.problem import Problem
 from qapbb.search.tasks import Outcome, Task
 
 
@@ -38,7 +38,8 @@ class ThreadExecutor:
 
     def __init__(self, problem: Problem, plan: Plan, incumbent: Incumbent, workers: int) -> None:
         self._crew = Crew(workers, lambda: (workers - self._busy) // max(self._busy, 1))
-        self.capacity, self._context = workers, (problem, replace(plan, crew=self._crew), incumbent)
+        plan = replace(plan, request=replace(plan.request, crew=self._crew))
+        self.capacity, self._context = workers, (problem, plan, incumbent)
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._results: queue.SimpleQueue[tuple[Task, Outcome | BaseException]] = queue.SimpleQueue()
         self._threads: list[Worker] = []

@@ -8,15 +8,15 @@ from qapbb.arrays import Ints
 from qapbb.compiled.jit import is_ready
 from qapbb.errors import KernelError
 from qapbb.heuristics.annealing import annealed, links_of, try_swaps
-from qapbb.heuristics.auction import bid, near_assignment
 from qapbb.heuristics.faq import faq
-from qapbb.heuristics.plain import plain_assignment, plain_walk
+from qapbb.heuristics.plain import plain_lap, plain_walk
 from qapbb.heuristics.population import Population, has_structure, shaken
 from qapbb.heuristics.tabu import iteration_work, setup_work
 from qapbb.heuristics.walk import walk
-from qapbb.model.problem import Problem, Value
+from qapbb.lap.auction import bid, near_lap
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.view import free_problem
+from qapbb.presolve.problem import Problem, Value
 
 Seed = int | tuple[int, ...] | np.random.Generator
 
@@ -77,7 +77,7 @@ def _improve(search: "_Search", population: Population, opening: bool) -> None:
 class _Search:
     """On the free facilities."""
 
-    assign = staticmethod(near_assignment)
+    assign = staticmethod(near_lap)
 
     def __init__(
         self, problem: Problem, incumbent: Incumbent, rng: np.random.Generator, work: float
@@ -117,7 +117,7 @@ class _Search:
 
 
 class _PlainSearch(_Search):
-    assign = staticmethod(plain_assignment)
+    assign = staticmethod(plain_lap)
 
     def walk(self, start: Ints, steps: float) -> Ints:
         each = _PLAIN_SLOWNESS * iteration_work(self.sub.size)

@@ -1,12 +1,32 @@
 """What a run reports, while it goes and when it ends."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum, auto
 from typing import Any
 
 from qapbb.arrays import Ints
+from qapbb.bounds.registry import BOUNDS
 from qapbb.model.instance import Instance
 
-FINISHED = ("optimal", "cutoff", "infeasible")  # the statuses that leave nothing to resume
+
+class Status(StrEnum):
+    """How a run stands. Each is its name in lower case too: `Status.OPTIMAL == "optimal"`."""
+
+    OPTIMAL = auto()
+    CUTOFF = auto()  # no solution beats it
+    INFEASIBLE = auto()
+    GAP_LIMIT = auto()
+    TIME_LIMIT = auto()
+    NODE_LIMIT = auto()
+    INTERRUPTED = auto()
+    RUNNING = auto()
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+FINISHED = Status.OPTIMAL, Status.CUTOFF, Status.INFEASIBLE  # they leave nothing to resume
 
 
 class Listed(dict[str, Any]):
@@ -28,8 +48,7 @@ class Result:
     """The answer of `solve`.
 
     Attributes:
-        status: "optimal", "gap_limit", "time_limit", "node_limit", "interrupted", "cutoff" or
-            "infeasible".
+        status: Why it ended: a `Status`, which is also a string.
         objective: The best solution's value, an int for integer data. None without a solution.
         permutation: The location of each facility, counted from 0. None without a solution.
         assignment: The same as {facility: location}, by name where the instance has names.
@@ -39,13 +58,14 @@ class Result:
         nodes: The nodes visited.
         seconds: The wall time.
         bounds: For each bound that was called, its "calls", "pruned" and "seconds".
+        techniques: The same for each technique that ran. Its seconds include its bounds'.
         maximize: The sense of the run.
         solutions: If asked for, the best ones in order. They are proved so if the status is
             "optimal". Each has an `objective`, a `permutation` and an `assignment`.
         reason: With the status "infeasible", which pairs clash.
     """
 
-    status: str
+    status: Status
     objective: int | float | None
     permutation: Ints | None
     assignment: dict[Any, Any] | None
@@ -58,6 +78,7 @@ class Result:
     maximize: bool
     solutions: list[Listed] | None = None
     reason: str | None = None
+    techniques: dict[str, dict[str, int | float]] = field(default_factory=dict)
     _named: bool = field(default=False, repr=False)
 
     @property
@@ -72,7 +93,7 @@ class Result:
             for one in self.solutions or []
         ]
         return {
-            "status": self.status,
+            "status": str(self.status),
             "objective": self.objective,
             "permutation": None if self.permutation is None else self.permutation.tolist(),
             "upper_bound" if self.maximize else "lower_bound": self.bound,
@@ -80,6 +101,7 @@ class Result:
             "nodes": self.nodes,
             "seconds": self.seconds,
             "bounds": self.bounds,
+            "techniques": self.techniques,
             **({"assignment": _as_text(self.assignment)} if self._named else {}),
             **({} if self.solutions is None else {"solutions": listed}),
             **({"reason": self.reason} if self.reason else {}),
@@ -109,6 +131,16 @@ def assignment_by_name(instance: Instance, permutation: Ints | None) -> dict[Any
     facilities = instance.facility_names or range(instance.n)
     locations = instance.location_names or range(len(instance.B))
     return {facility: locations[j] for facility, j in zip(facilities, permutation.tolist())}
+
+
+def calls_of(totals: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+    """A result's `bounds` and `techniques`, from a ledger. Only the latter are in lower case."""
+    names = {"bounds": BOUNDS, "techniques": sorted(filter(str.islower, totals))}
+    columns = "calls", "pruned", "seconds"
+    return {
+        key: {name: dict(zip(columns, totals[name])) for name in own if name in totals}
+        for key, own in names.items()
+    }
 
 
 def _as_text(assignment: dict[Any, Any] | None) -> dict[str, str] | None:

@@ -9,8 +9,8 @@ from qapbb.arrays import Ints
 from qapbb.background import Worker
 from qapbb.compiled.cache import announce_missing_kernel
 from qapbb.errors import KernelError
-from qapbb.model.problem import Problem, Value
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.problem import Problem, Value
 from qapbb.search.improving import improve_plainly, is_compiled
 
 # A compilation holds the interpreter for most of its time, so this search gets a start on it.

@@ -7,7 +7,7 @@ from qapbb.bounds.linear.glb import free_least_products
 from qapbb.bounds.linear.rlt1 import Ascent, ascend, inherit
 from qapbb.bounds.spectral.qpb import Quadratic, next_tangent, prepare
 from qapbb.compiled.jit import inner_kernel, kernel
-from qapbb.model.assignment import forced_bounds, shifted_assignment_bound
+from qapbb.lap.augmenting import forced_bounds, shifted_lap_bound
 from qapbb.subtrees.stack import Stack
 
 _QPB_SIZE = 7  # below this GLB's subtree is cheaper than one QPB
@@ -33,7 +33,7 @@ def bound_node(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: in
         for j in range(size):
             cost[i, j] += linear[i, j]
     base = stack.path.constant[depth] - status.slack
-    bound = shifted_assignment_bound(cost, size, base, status.threshold, space)
+    bound = shifted_lap_bound(cost, size, base, status.threshold, space)
     if bound < np.inf and bound <= status.threshold:
         _consider(stack, depth, size)
     if bound == np.inf or bound > status.threshold or size == 1:
@@ -87,7 +87,7 @@ def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> fl
         shift = base - status.slack + next_tangent(qp, linear, path.qpb_state[depth], size, 1.0)
         if shift == -np.inf:
             break
-        bound = shifted_assignment_bound(qp.tangent, size, shift, threshold, stack.space)
+        bound = shifted_lap_bound(qp.tangent, size, shift, threshold, stack.space)
         gain, best = bound - best, max(best, bound)
         if bound == np.inf or bound > threshold:
             break

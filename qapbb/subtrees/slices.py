@@ -10,13 +10,12 @@ from qapbb.bounds.interface import Totals
 from qapbb.bounds.linear import rlt1
 from qapbb.bounds.spectral.qpb import Quadratic, quadratic
 from qapbb.compiled.jit import working_seconds
-from qapbb.model.subproblem import Subproblem
+from qapbb.presolve.subproblem import Subproblem
 from qapbb.subtrees.depth_first import search
 from qapbb.subtrees.estimating import bound_children, estimate_work
 from qapbb.subtrees.stack import MAX_SIZE, Stack, new_stack
 
 _DIVES = {"GLB": 12, "QPB": 4, "RLT1": 4}  # the engines, and the dives of an estimate
-ENGINES = tuple(_DIVES)
 _CALL_WORK = 120
 _SPECTRUM_SLOTS = 1021
 _LARGEST_WITH_SLOTS = 62  # their keys are sets of indices, as the bits of an int64
@@ -44,7 +43,7 @@ class Slice:
 
 def can_search(engine: str, sub: Subproblem) -> bool:
     largest = {"GLB": MAX_SIZE, "RLT1": rlt1.MAX_SIZE, "QPB": _LARGEST_WITH_SLOTS}[engine]
-    return sub.size <= largest and not (engine == "QPB" and sub.skew)
+    return sub.size <= largest and not (engine == "QPB" and sub.asymmetric)
 
 
 def search_subtree(

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from qapbb.arrays import Floats, Ints
 from qapbb.bounds.linear.glb import SortedRows, sorted_rows
-from qapbb.model.assignment import Workspace, workspace
-from qapbb.model.subproblem import Subproblem
-from qapbb.model.twins import interchangeable
+from qapbb.lap.augmenting import Workspace, workspace
+from qapbb.presolve.subproblem import Subproblem
+from qapbb.presolve.twins import interchangeable
 
 MAX_SIZE = 150  # the arrays grow with the cube of the size
 _CANDIDATES = 64

@@ -37,7 +37,7 @@ def pair_bounds(step: Record, node: Reduced, allowed: Mask) -> Ints:
         rows = step.mask("rows", len(allowed))
         require(allowed[rows].any(0).sum() < rows.sum(), "these facilities have enough locations")
         return np.full(allowed.shape, NEVER)
-    return assignment_bounds(step, linearise(step, node, allowed), allowed)
+    return lap_bounds(step, linearise(step, node, allowed), allowed)
 
 
 def linearise(step: Record, node: Reduced, allowed: Mask) -> Linear:
@@ -64,7 +64,7 @@ def enumeration(node: Reduced, allowed: Mask) -> Ints:
     return bounds
 
 
-def assignment_bounds(step: Record, linear: Linear, allowed: Mask) -> Ints:
+def lap_bounds(step: Record, linear: Linear, allowed: Mask) -> Ints:
     """Any prices v give feasible duals, and any matching shows what forcing a pair displaces."""
     size = len(allowed)
     v, matching = (

@@ -14,10 +14,19 @@ from qapbb.bounds.dnn.dual import certified_bound
 from qapbb.bounds.dnn.inheritance import warm_start
 from qapbb.bounds.dnn.iteration import Iteration
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.bounds.interface import Control, Request
-from qapbb.model.problem import Problem
-from qapbb.nodes.plan import Plan
-from support import KINDS, assert_optimal, best_with_each_pair, grid, layout, make, solve_with
+from qapbb.bounds.interface import Request
+from qapbb.control import Control
+from qapbb.presolve.problem import Problem
+from support import (
+    KINDS,
+    assert_optimal,
+    best_with_each_pair,
+    grid,
+    layout,
+    make,
+    plan_of,
+    solve_with,
+)
 
 CASES = Path(__file__).parent / "cases"
 
@@ -29,7 +38,7 @@ def two_buildings(n, seed=0):
 
 def after(instance, iterations, **tuning):
     request = Request(Control(), None, True, iterations, DnnTuning(**tuning))
-    return dnn_module.dnn(Problem(instance, shift=False).root(), request)
+    return dnn_module.dnn(Problem(instance, shift=False).find_twins().root(), request)
 
 
 @pytest.mark.parametrize("narrow", [False, True])
@@ -68,16 +77,16 @@ def test_threads_that_share_an_iteration_reach_the_same_bound(threads, monkeypat
     )
     assert shared.value == pytest.approx(alone.value, rel=1e-3) and shared.value != alone.value
     with closing(Crew(threads)) as crew:
-        instance, plan = two_buildings(8), Plan(("DNN",), ("DNN",), (), False)
+        instance, plan = two_buildings(8), plan_of(("DNN",), ("DNN",), (), False)
         request = Request(Control(), max_iterations=100, crew=crew)
-        forced = dnn_module.dnn(Problem(instance, shift=False).root(), request).forced
+        forced = dnn_module.dnn(Problem(instance, shift=False).find_twins().root(), request).forced
     assert (forced <= best_with_each_pair(instance)).all()
     assert_optimal(instance, solve_with(instance, plan, tight=True))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_clusters_without_a_heuristic(seed):
-    instance, plan = two_buildings(8, seed), Plan(("DNN",), ("DNN",), (), False, max_iterations=40)
+    instance, plan = two_buildings(8, seed), plan_of(("DNN",), ("DNN",), (), False, iterations=40)
     assert_optimal(instance, solve_with(instance, plan, tight=seed % 2 == 0))
 
 

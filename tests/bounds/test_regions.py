@@ -12,8 +12,9 @@ from qapbb.bounds.dnn.dual import certified_bound
 from qapbb.bounds.dnn.iteration import Iteration
 from qapbb.bounds.dnn.regions import find_regions
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.bounds.interface import Control, Request
-from qapbb.model.problem import Problem
+from qapbb.bounds.interface import Request
+from qapbb.control import Control
+from qapbb.presolve.problem import Problem
 from support import best_with_each_pair, grid, hypercube, layout, make
 
 
@@ -52,7 +53,7 @@ def test_cuts_raise_the_bound(transposed, monkeypatch):
 @pytest.mark.parametrize("pattern", range(4))
 def test_any_cut_with_any_multiplier_is_valid(pattern):
     instance, rng = layout(7), np.random.default_rng(pattern)
-    problem = Problem(instance, shift=False)
+    problem = Problem(instance, shift=False).find_twins()
     request = Request(Control(), converge=True, max_iterations=200)
     iterate = dnn_module.dnn(problem.root(), request).warm
     assert not iterate.transposed and len(iterate.regions)

@@ -7,14 +7,14 @@ import pytest
 
 import qapbb
 from qapbb import RelaxationSettings
-from qapbb.api import root_bound
+from qapbb.api import bound_job
 from qapbb.bounds.registry import BOUNDS
 from qapbb.bounds.sdp.certify import lifted_point, violation
 from qapbb.bounds.sdp.clusters import cluster_centres
 from qapbb.bounds.sdp.frame import make_frame
 from qapbb.bounds.sdp.frameworks import FRAMEWORKS
 from qapbb.bounds.sdp.relaxation import ascending_basis, build
-from qapbb.model.problem import Problem
+from qapbb.presolve.problem import Problem
 from support import QAPLIB, enumerate_all, layout, make, needs_qaplib, optimum
 
 REFORMULATIONS = ["none", "frobenius", "trace", "shift", "mixed", "one-sided"]
@@ -35,7 +35,7 @@ def assert_permutations_are_feasible(instance, name, swapped=False, basis_seed=N
         assert violation(relaxation.program, point) < 1e-10 * relaxation.model.magnitude
         relaxed = frame.unit * (relaxation.program.c @ point) + relaxation.shift
         assert relaxed <= cost + frame.error
-        assert problem.skew or relaxed >= cost - 1e-3 * np.ptp(costs)
+        assert problem.asymmetric or relaxed >= cost - 1e-3 * np.ptp(costs)
 
 
 @pytest.mark.parametrize("name", FRAMEWORKS)
@@ -77,6 +77,7 @@ def test_reformulations_keep_every_cost(method, exponent):
 
 @cache
 def value(instance, name, level, **options):
+    pytest.importorskip("clarabel", exc_type=ImportError)  # Wine 8 lacks a library that it needs
     options = {"orientation": "ab", "accuracy": 1e-5, "solver": "clarabel", **options}
     return qapbb.lower_bound(instance, name, level=level, **options).value
 
@@ -200,7 +201,7 @@ def test_bad_settings_are_named(options):
 
 @pytest.mark.parametrize(("name", "solver"), [("VL", "scs"), ("DNN", "scs"), ("MS", "clarabel")])
 def test_what_cannot_fit_is_refused_with_an_alternative(name, solver, monkeypatch):
-    monkeypatch.setattr(root_bound, "usable_memory", lambda: 3e9)
+    monkeypatch.setattr(bound_job, "usable_memory", lambda: 3e9)
     with pytest.raises(
         qapbb.InputError, match=rf"{name} at n = 100 needs .*[GT]B.*; (MLX|MS) needs"
     ):

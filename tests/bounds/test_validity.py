@@ -7,9 +7,10 @@ import pytest
 
 import qapbb
 from qapbb.bounds.dnn import iteration
-from qapbb.bounds.interface import Control, Request
+from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BOUNDS
-from qapbb.model.problem import Problem
+from qapbb.control import Control
+from qapbb.presolve.problem import Problem
 from support import KINDS, best_with_each_pair, enumerate_all, layout, make, optimum
 
 # Kinds whose flows may vanish, which leaves the thesis nothing to relax.
@@ -39,7 +40,7 @@ def test_root_bound_is_at_most_the_optimum(name, kind):
 @pytest.mark.parametrize("name", BOUNDS)
 def test_forced_bounds_hold_at_the_root_and_after_a_warm_start(name, kind):
     instance = make(kind, 7)
-    problem, (permutations, costs) = Problem(instance), enumerate_all(instance)
+    problem, (permutations, costs) = Problem(instance).find_twins(), enumerate_all(instance)
     # A threshold near the optimum makes DNN drop pairs as it goes.
     threshold = float(np.quantile(costs, 0.002, method="higher").item() - problem.offset)
     root = BOUNDS[name].function(problem.root(), Request(Control(threshold), max_iterations=60))
@@ -64,7 +65,7 @@ def test_stronger_bounds_are_stronger():
 
 
 def test_dnn_child_gains_from_its_parent():
-    problem, dnn = Problem(layout(12)), BOUNDS["DNN"].function
+    problem, dnn = Problem(layout(12)).find_twins(), BOUNDS["DNN"].function
     parent = dnn(problem.root(), Request(Control(), converge=True, max_iterations=150))
     sub = problem.subproblem(np.array([5] + [-1] * 11), problem.allowed)
     warm, cold = (dnn(sub, Request(Control(), w, max_iterations=15)) for w in (parent.warm, None))

@@ -5,8 +5,7 @@ import pytest
 
 import qapbb
 from qapbb.branching import halves
-from qapbb.nodes.plan import Plan
-from support import assert_optimal, solve_with
+from support import assert_optimal, plan_of, solve_with
 
 
 def two_sites(seed):
@@ -24,7 +23,7 @@ def two_sites(seed):
 def test_halves_lose_no_optimum(monkeypatch, tight):
     found, by_region = [], halves.by_region
     monkeypatch.setattr(halves, "by_region", lambda *a: found.append(by_region(*a)) or found[-1])
-    plan = Plan(("DNN",), ("DNN",), (), False, max_iterations=10)  # so short that x stays mixed
+    plan = plan_of(("DNN",), ("DNN",), (), False, iterations=10)  # so short that x stays mixed
     for seed in range(10):
         assert_optimal(instance := two_sites(seed), solve_with(instance, plan, tight))
     pairs = list(filter(None, found))

@@ -11,9 +11,8 @@ from qapbb.branching.automorphisms import automorphisms
 from qapbb.branching.children import branch
 from qapbb.branching.rules import RULES, Evidence
 from qapbb.branching.symmetry import find_symmetry
-from qapbb.model.problem import Problem
-from qapbb.nodes.plan import Plan
-from support import assert_optimal, enumerate_all, grid, hypercube, make, ring, solve_with
+from qapbb.presolve.problem import Problem
+from support import assert_optimal, enumerate_all, grid, hypercube, make, plan_of, ring, solve_with
 
 
 def orbits(matrix, signatures=None):
@@ -92,5 +91,5 @@ def test_a_rule_added_to_the_registry_is_used(monkeypatch):
 
     sizes, instance = [], make("symmetric", 6)
     monkeypatch.setitem(RULES, "last_line", last_line)
-    assert_optimal(instance, solve_with(instance, Plan(("GLB",), (), (), heuristic=False)))
+    assert_optimal(instance, solve_with(instance, plan_of(("GLB",), (), (), heuristic=False)))
     assert sizes[0] == 6

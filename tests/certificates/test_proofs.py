@@ -9,13 +9,15 @@ from pathlib import Path
 import pytest
 
 import qapbb
-from qapbb.api import root_bound
+from qapbb.api import bound_job
+from qapbb.api.session import Session
 from qapbb.bounds.dnn.bound import _Solver
 from qapbb.certificates.prover import Prover
 from qapbb.certificates.root import RootCertificate
-from qapbb.model.problem import Problem
+from qapbb.presolve.problem import Problem
 from qapbb.runs.folder import RunFolder
 from qapbb.search import coordinator
+from qapbb.search.limits import Limits
 from qapbb.verifier.exact import Exact
 from support import (
     KINDS,
@@ -155,12 +157,11 @@ def slowly(function):
 
 
 def test_a_stopped_bound_waits_for_its_certificate(proof, monkeypatch):
-    monkeypatch.setattr(root_bound, "_GRACE", 0)
+    monkeypatch.setattr(bound_job, "_GRACE", 0)
     monkeypatch.setattr(RootCertificate, "certify", slowly(RootCertificate.certify))
     instance, settings = layout(30), qapbb.RelaxationSettings()
-    bound = root_bound.watched_bound(
-        instance, "DNN", settings, None, None, lambda iterations, _: iterations > 60, proof
-    )
+    session = Session(Limits(), watchers=[lambda job: job.heard[0] > 60])
+    bound = bound_job.compute_bound(session, instance, "DNN", settings, None, proof)
     assert qapbb.verify(instance, proof).lower_bound >= bound.value - 0.5
     assert bound.value > qapbb.lower_bound(instance, "GLB").value + 2
 

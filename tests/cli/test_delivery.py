@@ -5,6 +5,7 @@ import errno
 import json
 import os
 import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -14,10 +15,10 @@ import pytest
 import qapbb
 from qapbb import wording
 from qapbb.certificates.log import ProofLog
-from qapbb.formats import writing
+from qapbb.files import writing
 from support import command, layout, optimum
 
-needs_full_device = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="no /dev/full")
+needs_full_device = pytest.mark.skipif(sys.platform != "linux", reason="no /dev/full")
 INSTANCE = layout(7)
 
 

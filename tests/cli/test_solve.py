@@ -15,6 +15,7 @@ def test_json_has_the_documented_keys(cli, dat):
     assert (done.status, done.err) == (0, "")
     assert list(done.json) == [
         "status", "objective", "permutation", "lower_bound", "gap", "nodes", "seconds", "bounds",
+        "techniques",
     ]  # fmt: skip
     assert (
         done.json["objective"] == INSTANCE.objective(done.json["permutation"]) == optimum(INSTANCE)

@@ -10,8 +10,8 @@ import pytest
 
 import qapbb
 from qapbb.api.compiling import Helpers
-from qapbb.model.problem import Problem
 from qapbb.nodes.incumbent import Incumbent
+from qapbb.presolve.problem import Problem
 from qapbb.search import improving
 from support import KINDS, layout, make, optimum, run_process, wait_for
 
@@ -77,10 +77,9 @@ def test_a_changed_numba_is_only_slower(change, tmp_path):
 import sys, numba
 {CHANGES[change]}
 import qapbb, support
-from qapbb.nodes.plan import Plan
 instance = support.layout(6)
 print(qapbb.tabu_search(instance, iterations=20000).objective)
-plan = Plan(("GLB",), (), ("GLB",) * {change == "the intrinsics"}, False)
+plan = support.plan_of(("GLB",), (), ("GLB",) * {change == "the intrinsics"}, False)
 print(support.solve_with(instance, plan).objective)
 """
     done = subprocess.run([sys.executable, "-c", script], env=cold(tmp_path), capture_output=True)

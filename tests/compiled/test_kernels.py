@@ -64,7 +64,7 @@ from qapbb.compiled import cache, jit
 cache.INSTALLED = cache.Path({str(folder / "installed")!r})
 cache.os.access = lambda *_: False
 import numpy as np
-from qapbb.model.assignment import shortest_paths
+from qapbb.lap.augmenting import shortest_paths
 lengths, started = np.array([[0, 9, 1], [1, 0, 9], [9, 1, 0.0]]), jit.working_seconds()
 shortest_paths(lengths, 3)
 cached = bool(shortest_paths.stats.cache_hits)

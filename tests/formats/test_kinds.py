@@ -22,9 +22,9 @@ CHART = ",Saw,Mill,Pack\nSaw,0,7,1\nMill,2,0,9\nPack,0,3,0\n"
 def read(tmp_path):
     def from_text(flow, **tables):
         for key in tables.keys() & {"distance", "coordinates", "links"}:
-            (tmp_path / key).write_text(tables[key])
+            (tmp_path / key).write_text(tables[key], "utf-8")
             tables[key] = tmp_path / key
-        (tmp_path / "flow").write_text(flow)
+        (tmp_path / "flow").write_text(flow, "utf-8")
         places = tables.keys() & {"distance", "coordinates", "links", "grid"}
         return qapbb.read_tables(tmp_path / "flow", **tables, **({} if places else {"grid": "3x3"}))
 
@@ -306,10 +306,9 @@ def test_frame_lists_as_pandas_reads_them():
     assert flows("from,to,n\n2,0,5\n0,1,6\n").facility_names == (0, 1, 2)
     assert flows("from,to,n\na,b,0.1\na,b,0.2\nb,c,1\n").A[0, 1] == 0.3
     assert flows(CHART.replace(",0,7", ",X,7"), index_col=0).A.tolist() == FLOWS
-    with pytest.warns(UserWarning, match="sums up"):
+    with pytest.warns(UserWarning, match="totals"):
         assert flows(LIST + "Total,Total,22\n").A.tolist() == FLOWS
-    with pytest.raises(qapbb.InputError, match=r"'Trips' .* holds text"):
-        flows("Id;From;To;Trips\n1;a;b;1,5\n2;a;c;7\n", sep=";")
+    assert flows("Id;From;To;Trips\n1;a;b;1,5\n2;a;c;7\n", sep=";").A[0, 1] == 1.5
 
 
 @pytest.mark.parametrize("limit", [np.inf, np.float32(30)])

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import qapbb
-from qapbb.bounds.interface import Control
+from qapbb.control import Control
 from qapbb.heuristics.annealing import annealed, links_of
-from qapbb.heuristics.auction import near_assignment
 from qapbb.heuristics.population import Population, crossed, has_structure
 from qapbb.heuristics.tabu import TabuSearch
-from qapbb.model.problem import Problem
+from qapbb.lap.auction import near_lap
+from qapbb.presolve.problem import Problem
 from support import grid, make, optimum
 
 KINDS = ["symmetric", "one_symmetric", "signed", "tiny", "forbidden", "twins", "linear"]
@@ -19,7 +19,7 @@ KINDS = ["symmetric", "one_symmetric", "signed", "tiny", "forbidden", "twins", "
 @pytest.mark.parametrize("kind", KINDS)
 def test_walks_find_small_optima(kind):
     instance, rng = make(kind, 7), np.random.default_rng(0)
-    problem = Problem(instance)
+    problem = Problem(instance).find_twins()
     tabu = TabuSearch(problem.root())
     found = [tabu.improve(rng.permutation(7), 300, rng, Control()) for _ in range(10)]
     best = min(map(instance.objective, filter(problem.permits, found)))
@@ -31,7 +31,9 @@ def test_walks_find_small_optima(kind):
 def test_a_walk_returns_what_no_swap_improves(kind, turned):
     base, rng = make(kind, 37), np.random.default_rng(1)
     instance = qapbb.Instance(base.B, base.A, base.C.T) if turned else base
-    best = TabuSearch(Problem(instance).root()).improve(rng.permutation(37), 3000, rng, Control())
+    best = TabuSearch(Problem(instance).find_twins().root()).improve(
+        rng.permutation(37), 3000, rng, Control()
+    )
     for pair in map(list, itertools.combinations(range(37), 2)):
         swapped = best.copy()
         swapped[pair] = best[pair[::-1]]
@@ -58,7 +60,7 @@ def test_a_population_keeps_the_better_of_two_near_solutions():
 def test_the_auction_is_near_the_optimum(size):
     rng = np.random.default_rng(size)
     costs = rng.random((size, size)) + np.outer(rng.random(size), rng.random(size))
-    found = near_assignment(costs, Control())
+    found = near_lap(costs, Control())
     assert sorted(found) == list(range(size))
     assert (
         costs[range(size), found].sum() <= costs[linear_sum_assignment(costs)].sum() + 0.002 * size
@@ -67,7 +69,7 @@ def test_the_auction_is_near_the_optimum(size):
 
 def test_annealing_folds_a_chain_onto_a_grid():
     instance, rng = qapbb.Instance(np.eye(100, k=1), grid(100, 10)), np.random.default_rng(0)
-    tabu = TabuSearch(Problem(instance).root())
+    tabu = TabuSearch(Problem(instance).find_twins().root())
     found = annealed(tabu, links_of(tabu), rng.permutation(100), 1e5, 0.3, rng, Control())
     assert instance.objective(found) < 120
 

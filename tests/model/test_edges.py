@@ -26,7 +26,7 @@ def test_an_objective_that_no_float_holds_stays_whole():
 
 
 def test_an_integer_that_a_penalty_would_round_is_refused(tmp_path):
-    (tmp_path / "x.dat").write_text(f"2\n0 1\n1 0\n0 1\n1 0\n{2**55 + 1} 1e30\n0 0\n")
+    (tmp_path / "x.dat").write_text(f"2\n0 1\n1 0\n0 1\n1 0\n{2**55 + 1}.0 1e30\n0 0\n")
     ones = [[0, 1], [1, 0]]
     for make in (
         lambda: qapbb.read(tmp_path / "x.dat"),

@@ -5,7 +5,7 @@ import pytest
 
 import qapbb
 from qapbb import InputError, Instance
-from qapbb.model.problem import Problem
+from qapbb.presolve.problem import Problem
 from support import KINDS, enumerate_all, make, optimum
 
 ONE = [[0, 1], [1, 0]]

@@ -1,9 +1,6 @@
 """Decimals, huge penalties and cancelling terms."""
 
 import copy
-import os
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +8,11 @@ import pytest
 
 import hostile
 import qapbb
-from qapbb.model.assignment import is_complete, shifted_assignment_bound, workspace
+from qapbb.lap.augmenting import is_complete, shifted_lap_bound, workspace
 from qapbb.model.instance import whole_numbers
-from qapbb.model.problem import Problem
 from qapbb.nodes.incumbent import Incumbent
-from qapbb.nodes.view import view_of
+from qapbb.nodes.view import narrowed_view
+from qapbb.presolve.problem import Problem
 from support import enumerate_all, layout, make, symmetric
 
 CASES = Path(__file__).parent / "cases"
@@ -39,12 +36,11 @@ def test_cases(name, best, heuristic):
     assert result.nodes < 1000
 
 
-def test_hostile_scales_with_bounds_checks():
-    """Freed and fresh memory is filled with junk, so that reading it shows."""
-    checks = {"NUMBA_BOUNDSCHECK": "1", "MALLOC_PERTURB_": "255"}
-    words = [sys.executable, "-W", "error", hostile.__file__, "400"]
-    done = subprocess.run(words, env=os.environ | checks, capture_output=True, text=True)
-    assert done.stdout == "400 instances are right\n", done.stderr
+@pytest.mark.parametrize("first", range(0, 160, 20))
+def test_hostile_scales_and_options(first):
+    """`.ci/run` tries more, with the kernels' indices checked."""
+    for seed in range(first, first + 20):
+        hostile.check(seed)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -82,7 +78,7 @@ def test_narrowing_keeps_every_cost_up_to_the_incumbents(seed):
     order = costs.argsort()[:: max(len(costs) // 50, 1)]
     squares = [np.r_[p, np.setdiff1d(spare, p)] for p in permutations[order]]
     incumbent.offer(squares[rng.integers(min(len(order), 4))])
-    view = view_of(problem, incumbent, np.full(problem.size, -1), problem.allowed, False)
+    view = narrowed_view(problem, incumbent, problem.root(), problem.allowed)
     for p, cost in zip(squares, costs[order]):
         level = float(
             hostile.Fraction(cost * problem.factor, unit)
@@ -126,7 +122,7 @@ def test_ties_at_zero_need_no_tolerance():
 
 def test_a_sum_that_rounds_back_to_the_threshold_has_a_complete_assignment():
     costs, space = np.outer(np.arange(1.0, 6), np.arange(1.0, 6)) / 64, workspace(5)
-    assert shifted_assignment_bound(costs, 5, 2.0**55, 2.0**55, space) == 2.0**55
+    assert shifted_lap_bound(costs, 5, 2.0**55, 2.0**55, space) == 2.0**55
     assert is_complete(space, 5) and space.column_of.tolist() == [4, 3, 2, 1, 0]
 
 

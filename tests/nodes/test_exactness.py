@@ -7,9 +7,8 @@ import qapbb
 from qapbb.bounds.dnn import iteration
 from qapbb.bounds.registry import BOUNDS
 from qapbb.bounds.sdp.conic import ScsSolver, Solution
-from qapbb.nodes.plan import Plan
 from qapbb.nodes.policy import Policy
-from support import KINDS, assert_optimal, layout, make, solve_with
+from support import KINDS, assert_optimal, layout, make, plan_of, solve_with
 
 # Their differences lie below what float bounds resolve, so the tree lists thousands of leaves.
 NEAR_TIES = ("million_blocks", "past_2_53")
@@ -17,7 +16,7 @@ NEAR_TIES = ("million_blocks", "past_2_53")
 
 def alone(name, heuristic=False, iterations=None):
     """No other bound and no compiled search, so nothing can hide this bound's prunes."""
-    return Plan((name,), (name,), (), heuristic, max_iterations=iterations)
+    return plan_of((name,), (name,), (), heuristic, iterations, strong_branching=None)
 
 
 @pytest.fixture

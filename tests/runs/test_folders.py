@@ -217,7 +217,7 @@ def test_bad_folders_and_limits_name_the_cause(cli, dat, words, cause):
 @pytest.mark.filterwarnings("ignore:.*the proof starts again")
 def test_fractional_runs_of_the_first_release(name, best, tmp_path):
     shutil.copytree(SAMPLES / f"version1-{name}", tmp_path / "run")
-    instance = restore(RunFolder(tmp_path / "run").read(print)).statement.instance
+    instance = restore(RunFolder(tmp_path / "run").read(print)).state.statement.instance
     result = qapbb.resume(tmp_path / "run")
     assert (result.status, result.objective) == ("optimal", best or qapbb.solve(instance).objective)
 
@@ -231,8 +231,12 @@ def test_a_doubtful_proof_is_not_shown_as_optimal(cli, tmp_path):
 
 def test_version_1_still_opens(tmp_path):
     shutil.copytree(SAMPLES / "version1", tmp_path / "run")
-    state = restore(RunFolder(tmp_path / "run").read(print))
-    assert state.open_nodes > 1 and state.history and state.ledger.nodes == 12
+    state = restore(RunFolder(tmp_path / "run").read(print)).state
+    assert (
+        state.open_nodes > 1
+        and restore(RunFolder(tmp_path / "run").read(print)).history
+        and state.ledger.nodes == 12
+    )
     result = qapbb.resume(tmp_path / "run")
     statement = state.statement
     expected = qapbb.solve(statement.instance, fixed={0: 3}, forbidden=[(1, 2)], maximize=True)
@@ -242,7 +246,7 @@ def test_version_1_still_opens(tmp_path):
 
 def test_version_2_still_opens(tmp_path):
     shutil.copytree(SAMPLES / "version2", tmp_path / "run")
-    assert restore(RunFolder(tmp_path / "run").read(print)).open_nodes > 1
+    assert restore(RunFolder(tmp_path / "run").read(print)).state.open_nodes > 1
     result = qapbb.resume(tmp_path / "run")
     assert result.status == "optimal"
     assert [solution.objective for solution in result.solutions] == [244, 244, 250, 250, 250]

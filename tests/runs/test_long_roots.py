@@ -10,6 +10,7 @@ import pytest
 import qapbb
 from qapbb.runs.checkpoint import restore
 from qapbb.runs.folder import RunFolder
+from qapbb.runs.warm_starts import restore_warm_starts
 from support import command, layout, make, optimum, wait_for
 
 INSTANCE = layout(14)
@@ -88,7 +89,9 @@ def test_a_killed_bound_keeps_its_iterations(dat, tmp_path):
 
 def test_a_killed_root_keeps_its_iterations(dat, tmp_path):
     killed(run := tmp_path / "run", "solve", dat(layout(40)))
-    ((root,),) = restore(RunFolder(run).read(print), run).families()
+    state = restore(RunFolder(run).read(print)).state
+    restore_warm_starts(run, state)
+    ((root,),) = state.families()
     assert root.warm.states["DNN"].history[-1][0] > 0
 
 

@@ -19,7 +19,7 @@ def stored(path):
 
 
 def test_runs_survive_sigkill(dat, tmp_path):
-    instance, run, rng = layout(17), tmp_path / "run", random.Random(0)
+    instance, run, rng = layout(16), tmp_path / "run", random.Random(0)
     best = qapbb.solve(instance, "DNN").objective
     words = ["solve", dat(instance), "--no-heuristic", "--bound", "GLB", "--run-dir", run]
     bounds = []

@@ -40,7 +40,7 @@ def after_a_slow_start(time_limit, lasting, heuristic_share):
     """A minute's work has explored a thousandth of the tree."""
     state = State(make_statement(make("symmetric", 25)), Strategy())
     state.plant_root()
-    plan = replace(make_plan(Strategy(), 1e9), lasting=lasting)
+    plan = replace(make_plan(state.statement, Strategy(), 1e9, False), lasting=lasting)
     effort = Effort(state, plan, Limits(time_limit), 1)
     effort.absorb(effort.next_task(False), None)
     state.tree.share -= 0.001
@@ -94,7 +94,7 @@ def test_labels_that_change_the_problem_are_pointed_out():
 
 
 def test_the_limit_counts_free_facilities(monkeypatch):
-    monkeypatch.setattr("qapbb.model.matrices.MAX_FREE", 5)
+    monkeypatch.setattr("qapbb.tables.matrices.MAX_FREE", 5)
     with pytest.raises(qapbb.InputError, match="7 locations are free; the limit is 5"):
         qapbb.solve(layout(7))
     assert qapbb.solve(layout(7), fixed={0: 1, 1: 0}).status == "optimal"

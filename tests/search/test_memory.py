@@ -1,5 +1,5 @@
 import qapbb
-from qapbb.api import session
+from qapbb.api import search_job
 from qapbb.nodes.node import WarmSlot
 from qapbb.runs.folder import RunFolder
 from qapbb.search.limits import Limits
@@ -11,7 +11,7 @@ from support import layout
 def with_store(monkeypatch, nbytes):
     budget = MemoryBudget(None, 1)
     budget.for_store = nbytes
-    monkeypatch.setattr(session, "MemoryBudget", lambda *_: budget)
+    monkeypatch.setattr(search_job, "MemoryBudget", lambda *_: budget)
 
 
 def test_sizes_have_decimal_and_binary_units():

@@ -1,0 +1,1 @@
+"""Bytes in and out, with errors that name the file."""

@@ -1,0 +1,1 @@
+"""What is derived from a question, for the bounds and the search to work on."""

@@ -1,0 +1,1 @@
+"""Cells to matrices, for files and DataFrames alike."""

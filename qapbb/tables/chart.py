@@ -1,0 +1,112 @@
+"""A from-to chart: a row and a column for each name.
+
+,Saw,Mill,Pack
+Saw,X,7,4
+Mill,2,X,
+Pack,5,,X
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from qapbb.errors import InputError
+from qapbb.tables.cells import MARKED, CellRow, is_number
+from qapbb.tables.chart_rules import (
+    NO_VALUE,
+    BlankDistanceError,
+    Chart,
+    complete_distances,
+    is_one_sided,
+    nearest,
+    positions,
+    squared,
+)
+from qapbb.tables.numbers import as_array
+from qapbb.tables.sheet import Sheet, Table
+from qapbb.tables.table_layout import Layout, find_table
+
+
+def read_chart(sheet: Sheet, distances: bool, kind: str = "a from-to chart") -> Table:
+    layout = find_table(_marked(_without_spaces(sheet.rows)), sheet.name, None)
+    chart = chart_of(sheet, layout)
+    try:
+        chart = squared(chart, sheet.notes.append, complete=distances)
+        matrix = complete_distances(chart, sheet.notes.append) if distances else chart.values
+    except BlankDistanceError as error:
+        first = layout.row_names.index(chart.rows[0]) if layout.row_names and chart.rows else 0
+        sheet.fail(layout.rows[first + error.row], error)
+    except InputError as error:
+        sheet.fail(layout.rows[0], error)
+    if not distances and is_one_sided(matrix):
+        sheet.notes.append("it has flows on one side of its diagonal only; each counts once")
+    return Table(f"{kind}, {len(matrix)} by {len(matrix)}", matrix, chart.names)
+
+
+def chart_of(sheet: Sheet, layout: Layout) -> Chart:
+    """The layout's numbers. A mark such as X counts as blank on the diagonal alone."""
+    named = layout.row_names and layout.column_names
+    diagonal = range(len(layout.rows))
+    own = positions(layout.column_names or [], layout.row_names or []) if named else diagonal
+    number = sheet.number_reader(cell for row in layout.rows for cell in row.cells)
+    for row, itself, name in zip(layout.rows, own, layout.row_names or []):
+        if itself is None and sum(cell.startswith(MARKED) for cell in row.cells) == 1:
+            sheet.fail(
+                row, f"no column is named {name!r}{nearest(name, layout.column_names or [])}"
+            )
+    values = [
+        [
+            None if k == itself and cell.startswith(MARKED) else number(cell.lstrip(MARKED), row)
+            for k, cell in enumerate(row.cells)
+        ]
+        for row, itself in zip(layout.rows, own)
+    ]
+    shape, flat = (len(values), len(values[0])), [value for row in values for value in row]
+    blank = np.array([value is None for value in flat]).reshape(shape)
+    used = {row.line for row in layout.rows} | {layout.header_line}
+    sheet.leave_out([row for row in sheet.rows if row.line not in used])
+    header = next((row.cells for row in sheet.rows if row.line == layout.header_line), [])
+    unused = [
+        title for title in header if title.strip() and title not in (layout.column_names or [])
+    ]
+    sheet.left_out += [
+        f"the column {title!r}"
+        for title in unused[bool(layout.row_names and header and header[0]) :]
+    ]
+    matrix = as_array([value or 0 for value in flat], shape)
+    return Chart(matrix, blank, layout.row_names, layout.column_names)
+
+
+def _without_spaces(rows: list[CellRow]) -> list[CellRow]:
+    """A lone space is an empty cell, unless it names one row and one column: the space bar."""
+    spaces = [(line, k) for line, cells in rows for k, cell in enumerate(cells) if cell == " "]
+    if len(spaces) == 2 and spaces[0][0] < spaces[1][0] and spaces[0][1] > spaces[1][1]:
+        header, row = (cells for line, cells in rows if line in dict(spaces))
+        if not any(row[: spaces[1][1]]) and not all(map(is_number, filter(str.strip, header))):
+            return rows
+    return (
+        [CellRow(line, [cell.strip() for cell in cells]) for line, cells in rows]
+        if spaces
+        else rows
+    )
+
+
+def _marked(rows: list[CellRow]) -> list[CellRow]:
+    """With each cell that says "no value" made to pass for a number, unless it is a name."""
+    marks = {cell for row in rows for cell in set(row.cells) if NO_VALUE.fullmatch(cell)} - {"-"}
+    if not marks:
+        return rows
+    top = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
+    words = (set(filter(None, row.cells)) - marks for row in rows)
+    header = next((k for k, found in zip(range(top), words) if len(found) > 1), max(top - 1, -1))
+    leads = [(row.filled[0], row.cells[row.filled[0]]) for row in rows[header + 1 :] if row.filled]
+    named = Counter(k for k, cell in leads if cell not in marks and not is_number(cell))
+    name_column = next((k for k, count in named.most_common(1) if 2 * count >= len(leads)), None)
+    body = [
+        CellRow(
+            line,
+            [MARKED + c if c in marks and k != name_column else c for k, c in enumerate(cells)],
+        )
+        for line, cells in rows[header + 1 :]
+    ]
+    return rows[: header + 1] + body

@@ -1,0 +1,32 @@
+"""The names in a list, of which numbers may be spelled in several ways."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from qapbb.tables.list_rules import doubts_about
+from qapbb.tables.matrices import largest_size, size_limit
+from qapbb.tables.sheet import Sheet
+
+_WHOLE = re.compile(r"([1-9]\d*|0)[.,]0+|\d(?:\.\d+)?[eE]\+\d\d")  # as programs export an integer
+
+
+def standard_names(sheet: Sheet, spellings: Iterable[str]) -> dict[str, str]:
+    """For each spelling its name, in the order of the names."""
+    names = {text: text for text in spellings}
+    if not names:
+        sheet.fail(None, "the list holds no pair")
+    if len(names) > largest_size():
+        sheet.fail(None, f"{len(names):,} names are past the limit of {size_limit()}")
+    numbers = {text: _as_whole(text) for text in names}
+    if all(map(str.isdecimal, numbers.values())):
+        names = dict(sorted(numbers.items(), key=lambda entry: int(entry[1])))
+    sheet.notes += doubts_about(list(dict.fromkeys(names.values())))
+    return names
+
+
+def _as_whole(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text)
+    if not (match := _WHOLE.fullmatch(text)):
+        return text
+    return match[1] or (str(int(float(text))) if float(text).is_integer() else text)

@@ -1,0 +1,1 @@
+"""What speeds up the search, one file each. `registry` lists them."""

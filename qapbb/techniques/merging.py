@@ -1,0 +1,23 @@
+"""Treats a class of twins as one line: in the bounds that can, and when pairs are fixed."""
+
+from dataclasses import replace
+
+from qapbb.arrays import Ints, Mask
+from qapbb.nodes.plan import Plan
+from qapbb.nodes.technique import Need, Technique
+from qapbb.nodes.visit import Visit
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.twins import fix_twins
+
+
+class Merging(Technique):
+    safe_with = (Need.LIST,)
+
+    def prepare(self, problem: Problem, plan: Plan) -> Plan:
+        return replace(plan, request=replace(plan.request, merging=True))
+
+    def propagate(self, visit: Visit, placement: Ints, allowed: Mask) -> bool:
+        if visit.problem.twins:
+            with visit.ledger.counting(self.name):
+                return fix_twins(visit.problem.twins, placement, allowed)
+        return False

@@ -1,0 +1,133 @@
+"""Any technique can be ruled out, keeps what it claims, and is one file and one line."""
+
+import inspect
+import re
+import sys
+
+import numpy as np
+import pytest
+
+import hostile
+import qapbb
+import qapbb.techniques
+from qapbb.nodes.technique import Need
+from qapbb.nodes.tuning import CascadeTuning
+from qapbb.techniques.registry import TECHNIQUES, technique
+from support import (
+    KINDS,
+    ROOT,
+    assert_optimal,
+    grid,
+    layout,
+    make,
+    optimum,
+    plan_of,
+    solve_with,
+    symmetric,
+)
+
+
+@pytest.mark.parametrize("without", [*TECHNIQUES, ",".join(TECHNIQUES)])
+def test_every_kind_is_exact_without(without):
+    for k, kind in enumerate(KINDS):
+        instance = make(kind, 6 - k % 2, 1)
+        result = qapbb.solve(instance, without=without, heuristic=k % 3 == 0, workers=1)
+        assert_optimal(instance, result)
+        assert not set(without.split(",")) & set(result.techniques)
+
+
+def examples():
+    """Between them they give every technique something to do."""
+    rng = np.random.default_rng(0)
+    for _ in range(3):
+        sites = grid(6, 3) + 200 * (np.arange(6)[:, None] // 3 != np.arange(6) // 3)
+        yield qapbb.Instance(symmetric(rng.integers(0, 9, (6, 6))), sites)
+    yield from (make(kind, 6) for kind in ("twins", "symmetric", "past_2_53", "sparse"))
+
+
+def check_list(name, _folder):
+    """With bounds so weak that the tree has to branch, and no heuristic but the technique's own."""
+    bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else ("DNN",)
+    plan = plan_of(
+        bounds, (), ("GLB",) * (name == "subtrees"), name == "rounding", 4,
+        CascadeTuning(split_work=100), bundles={"cost": 1, "reach": np.inf, "distinct": 0},
+    )  # fmt: skip
+    for instance in examples():
+        result = solve_with(instance, plan, solutions=4)
+        hostile.Truth(instance, 1, {}).check_list(result, 4, np.inf)
+        yield result
+
+
+def check_certificate(name, folder):
+    """DNN closes what can be enumerated at the root, so the verifier judges a larger one too."""
+    for instance, bound in (
+        (make("twins", 8), "GLB"),
+        (make("sparse", 8), "GLB"),
+        (layout(15), "DNN"),
+    ):
+        options = {"heuristic": name == "rounding", "certificate": folder / "proof"}
+        result = qapbb.solve(instance, bound, **options)
+        assert qapbb.verify(instance, folder / "proof").optimal
+        assert instance.n > 8 or result.objective == optimum(instance)
+        yield result
+
+
+CHECKS = {Need.LIST: check_list, Need.CERTIFICATE: check_certificate}
+
+
+@pytest.mark.parametrize(
+    ("name", "need"), [(name, need) for name in TECHNIQUES for need in technique(name).safe_with]
+)
+def test_every_claim_against_enumeration(name, need, tmp_path):
+    results = list(CHECKS[need](name, tmp_path))
+    assert all(result.status == "optimal" for result in results)
+    assert any(name in result.techniques for result in results)
+
+
+def test_a_technique_stays_out_of_what_it_has_not_claimed(tmp_path):
+    instance = make("twins", 8)
+    used = qapbb.solve(instance, certificate=tmp_path / "proof", heuristic=False).techniques
+    assert used and all(Need.CERTIFICATE in technique(name).safe_with for name in used)
+
+
+def test_the_technique_in_contributing_is_one_file_and_one_line(tmp_path, monkeypatch):
+    text = (ROOT / "CONTRIBUTING.md").read_text("utf-8")
+    (tmp_path / "small_nodes.py").write_text(re.search(r"```python\n(.*?)```", text, re.S)[1])
+    monkeypatch.setattr(qapbb.techniques, "__path__", [*qapbb.techniques.__path__, str(tmp_path)])
+    TECHNIQUES.insert(0, "small_nodes")
+    try:
+        instance = make("signed", 4)
+        assert_optimal(instance, result := qapbb.solve(instance, heuristic=False))
+        assert result.techniques["small_nodes"]["pruned"] == 1
+        for ruled_out in {"without": ["small_nodes"]}, {"solutions": 2}:
+            assert "small_nodes" not in qapbb.solve(instance, **ruled_out).techniques
+    finally:
+        TECHNIQUES.remove("small_nodes")
+        sys.modules.pop("qapbb.techniques.small_nodes", None)
+
+
+def test_the_core_names_no_bound_and_imports_no_technique():
+    names = "|".join(qapbb.bounds.registry.BOUNDS)
+    for folder in ("nodes", "search", "progress"):
+        for path in (ROOT / "qapbb" / folder).glob("*.py"):
+            assert not re.search(rf'"({names})"|qapbb\.techniques', path.read_text("utf-8")), path
+
+
+def test_the_command_line_and_a_resumed_run(cli, dat):
+    assert all(name in cli("solve", "--help").out for name in TECHNIQUES)
+    assert "unknown technique 'magic'" in cli("solve", dat(layout(5)), "--without", "magic").err
+    words = "--no-heuristic", "--node-limit", 1, "--run-dir", "run"
+    cli("solve", dat(layout(9)), "--bound", "GLB", "--without", "Subtrees,twins", *words)
+    kept = cli("resume", "run", "--node-limit", 2, "--json").json
+    assert "subtrees" not in kept["techniques"] and "symmetry" in kept["techniques"]
+    assert cli("status", "run", "--json").json["techniques"] == kept["techniques"]
+    assert "subtrees" in cli("resume", "run", "--without", "twins", "--json").json["techniques"]
+
+
+def test_every_type_that_is_returned_is_public():
+    result = qapbb.solve(layout(4), solutions=2)
+    assert (type(result.status), type(result.solutions[0])) == (qapbb.Status, qapbb.Listed)
+    assert result.status == "optimal" and repr([result.status]) == "['optimal']"
+    for function in filter(inspect.isfunction, (getattr(qapbb, name) for name in qapbb.__all__)):
+        kind = inspect.signature(function).return_annotation
+        assert kind is None or kind.__name__ in (*qapbb.__all__, "OptimizeResult")
