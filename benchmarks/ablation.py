@@ -31,6 +31,7 @@ FAMILIES = {
     "lines": [("corridor", 17), ("corridor", 19)],
     "groups": [("groups", 25), ("groups", 30)],
     "penalties": [("penalties", 14), ("penalties", 16)],
+    "planted": [("planted", 30), ("planted", 42)],
     "QPB": ["nug17", "nug18"],
 }
 LEAST_WORK = 20_000  # stands for what no bound counts

@@ -145,11 +145,18 @@ def penalties(n: int, rng: Random) -> tuple:
     )
 
 
+def planted(n: int, rng: Random) -> tuple:
+    """After Drezner, Hahn and Taillard: only neighbours on a grid have flows, and are near."""
+    near = _manhattan(np.array([divmod(k, int(n**0.5)) for k in range(n)])) == 1
+    flows, distances = rng.integers(1, 11, (n, n)) * near, rng.integers(2, 11, (n, n))
+    return _symmetric(flows), _symmetric(np.where(near, 1, distances))
+
+
 FAMILIES: dict[str, Callable[[int, Random], tuple]] = {
     family.__name__: family
     for family in (
         buildings, floors, clusters, decades, dominant, rotor, tree, seriation, asymmetric, spare,
-        corridor, groups, penalties,
+        corridor, groups, penalties, planted,
     )
 }  # fmt: skip
 

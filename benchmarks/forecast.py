@@ -7,7 +7,7 @@ from common import load
 
 import qapbb
 
-INSTANCES = ("nug28", "rou20", "kra30b", "tho30")
+INSTANCES = ("nug28", "rou20", "kra30b")
 
 
 def main() -> None:
