@@ -9,20 +9,31 @@ from typing import TYPE_CHECKING, Any
 from qapbb.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from qapbb.api.bound_result import BoundResult
-    from qapbb.api.heuristic_only import TabuResult, tabu_search
-    from qapbb.api.root_bound import lower_bound
-    from qapbb.api.scipy_style import quadratic_assignment
-    from qapbb.api.solving import resume, solve
-    from qapbb.bounds.sdp.settings import RelaxationSettings
-    from qapbb.errors import InputError
-    from qapbb.formats.instances import read, write
-    from qapbb.formats.solutions import Solution, read_solution, write_solution
-    from qapbb.formats.tables import read_tables
-    from qapbb.model.instance import Instance
-    from qapbb.model.reduce import Reduction, qapreduce
-    from qapbb.search.result import Listed, Progress, Result, Status
-    from qapbb.verifier.verify import Verdict, verify
+    from qapbb.api.bound_result import BoundResult as BoundResult
+    from qapbb.api.heuristic_only import TabuResult as TabuResult
+    from qapbb.api.heuristic_only import tabu_search as tabu_search
+    from qapbb.api.root_bound import lower_bound as lower_bound
+    from qapbb.api.scipy_style import quadratic_assignment as quadratic_assignment
+    from qapbb.api.solving import resume as resume
+    from qapbb.api.solving import solve as solve
+    from qapbb.bounds.sdp.settings import RelaxationSettings as RelaxationSettings
+    from qapbb.errors import InputError as InputError
+    from qapbb.errors import TableWarning as TableWarning
+    from qapbb.formats.instances import read as read
+    from qapbb.formats.instances import write as write
+    from qapbb.formats.solutions import Solution as Solution
+    from qapbb.formats.solutions import read_solution as read_solution
+    from qapbb.formats.solutions import write_solution as write_solution
+    from qapbb.formats.tables import read_tables as read_tables
+    from qapbb.model.instance import Instance as Instance
+    from qapbb.model.reduce import Reduction as Reduction
+    from qapbb.model.reduce import qapreduce as qapreduce
+    from qapbb.search.result import Listed as Listed
+    from qapbb.search.result import Progress as Progress
+    from qapbb.search.result import Result as Result
+    from qapbb.search.result import Status as Status
+    from qapbb.verifier.verify import Verdict as Verdict
+    from qapbb.verifier.verify import verify as verify
 
 # Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -36,6 +47,7 @@ _HOMES = {
     "Result": "search.result",
     "Solution": "formats.solutions",
     "Status": "search.result",
+    "TableWarning": "errors",
     "TabuResult": "api.heuristic_only",
     "Verdict": "verifier.verify",
     "lower_bound": "api.root_bound",
@@ -51,32 +63,7 @@ _HOMES = {
     "write": "formats.instances",
     "write_solution": "formats.solutions",
 }
-__all__ = [
-    "BoundResult",
-    "InputError",
-    "Instance",
-    "Listed",
-    "Progress",
-    "Reduction",
-    "RelaxationSettings",
-    "Result",
-    "Solution",
-    "Status",
-    "TabuResult",
-    "Verdict",
-    "lower_bound",
-    "qapreduce",
-    "quadratic_assignment",
-    "read",
-    "read_solution",
-    "read_tables",
-    "resume",
-    "solve",
-    "tabu_search",
-    "verify",
-    "write",
-    "write_solution",
-]
+__all__ = sorted(_HOMES)
 
 
 if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of these

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """The data, a file or a setting cannot be used. The message names the cause."""
 
 
+class TableWarning(UserWarning):
+    """A table was read in a way that is worth checking."""
+
+
 class KernelError(ArithmeticError):
     """This Numba cannot compile a kernel. A search goes on without what needs that."""
 

@@ -27,6 +27,8 @@ from qapbb.techniques.registry import TECHNIQUES, equipped, technique
 
 ROOT = Path(__file__).resolve().parent.parent
 QAPLIB = Path(os.environ.get("QAPLIB_DIR") or os.devnull)
+PUBLIC = Path(os.environ.get("PUBLIC_DATA_DIR") or os.devnull)
+needs_public = pytest.mark.skipif(not PUBLIC.is_dir(), reason="PUBLIC_DATA_DIR names no folder")
 needs_qaplib = pytest.mark.skipif(not QAPLIB.is_dir(), reason="QAPLIB_DIR names no folder")
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, flock or signals of POSIX")
 

@@ -26,6 +26,7 @@ from qapbb.bounds.interface import (
 )
 from qapbb.bounds.registry import BASE, MAIN, BoundSpec, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
+from qapbb.certificates.log import ProofLog
 from qapbb.checks import check_number
 from qapbb.compiled.jit import is_compiling
 from qapbb.control import Control
@@ -75,8 +76,16 @@ def compute_bound(
         request = Request(control, None, True, limit, settings, crew=crew)
         check_memory(spec, problem.root(), request, 0.8 * usable_memory(), settings.solver)
         job = BoundJob(session, spec, problem, request, question, certificate)
-        if run_dir is not None:
-            job.keep_in(RunFolder(run_dir))
+        folder = None if run_dir is None else RunFolder(run_dir)
+        if certificate is not None:
+            check_distinct(
+                certificate, folder.files if folder else (), "the run folder needs that name"
+            )
+            job.certify(certificate)
+        if folder:
+            job.keep_in(folder)
+        if certificate is not None:
+            ProofLog(certificate, "ab").close()  # so that a bad path is refused before the work
         return session.run(job)
 
 
@@ -87,22 +96,25 @@ class BoundJob(Job[BoundResult]):
     ) -> None:  # fmt: skip
         self.session, self.spec, self.problem, self._request = session, spec, problem, request
         self._question, self._certificate = question, certificate
-        self._proof: Any = None
         root, self._future = problem.root(), Future[Bound]()
         self.bound = BASE.function(root, request) if root.size else Bound(0.0, root.c, None, 0.0)
         if self.bound.value == math.inf:
             raise InputError("the forbidden pairs leave no assignment")
+        self._proof: Any = None
         self.heard = 0, -math.inf  # the iterations and the level so far
         self._iterate: Any = None  # that the folder does not have yet
         # What the folder held, and what it is to hold. It has finished if no limit stopped it.
         self._earlier: dict[str, Any] = {"value": None, "iterations": 0, "seconds": 0.0}
         self._earlier["finished"], self._stored = False, self._earlier
 
+    def certify(self, path: Source) -> None:
+        from qapbb.certificates.root import RootCertificate
+
+        self._proof = RootCertificate(path, self.problem)
+
     def keep_in(self, folder: RunFolder) -> None:
         """A new folder, or one that holds a bound on the same instance."""
         recorder, certified = self.session.recorder, self._certificate is not None
-        if self._certificate is not None:
-            check_distinct(self._certificate, folder.files, "the run folder needs that name")
         if folder.is_used():
             self._earlier |= stored_bound(folder, self._question, certified, recorder.warn)
             recorder.adopt(folder)
@@ -116,10 +128,7 @@ class BoundJob(Job[BoundResult]):
     def running(self) -> Iterator[None]:
         """The bound runs in a thread, since building a large model cannot be interrupted."""
         sub, control = self.problem.root(), self._request.control
-        if self._certificate is not None:
-            from qapbb.certificates.root import RootCertificate
-
-            self._proof = proof = RootCertificate(self._certificate, self.problem)
+        if proof := self._proof:
             sub, self._request = proof.subproblem, replace(self._request, certify=proof.certify)
         if sub.size < 2 or self.spec is BASE:
             self.bound.fallback = None if self.spec is BASE else TRIVIAL

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from qapbb.api.first_run import first_run
@@ -27,9 +28,11 @@ from qapbb.runs.stored import check_search
 from qapbb.runs.warm_starts import restore_warm_starts, save_warm_starts
 from qapbb.search.coordinator import Coordinator
 from qapbb.search.executor import Executor, ThreadExecutor
+from qapbb.search.improving import is_compiled
 from qapbb.search.memory import MemoryBudget
 from qapbb.search.result import FINISHED, Result, Status
 from qapbb.search.state import State
+from qapbb.search.staying import with_idle_staying
 from qapbb.search.tasks import Outcome
 from qapbb.techniques.registry import TECHNIQUES, equipped, technique
 
@@ -160,7 +163,13 @@ class SearchJob(Job[Result]):
         self.outlook.forecast.add(outcome.samples, self.state.seconds)
 
     def conclude(self, reason: Status) -> None:
-        if proof := (state := self.state).proof:
+        state, deadline = self.state, self.session.deadline
+        searches = reason != Status.INTERRUPTED and (
+            deadline == math.inf or is_compiled(state.problem)
+        )
+        deadline = deadline if searches and not self.plan.listing else -math.inf
+        state.incumbent.restate(partial(with_idle_staying, state.statement, deadline=deadline))
+        if proof := state.proof:
             from qapbb.nodes.proving import exact_form
 
             bound = int(state.bound(thorough=True)) if state.feasible else None

@@ -35,7 +35,6 @@ class RootCertificate:
         self._root, placement = root, np.where(root.sum(1) == 1, root.argmax(1), -1)
         self.subproblem = problem.subproblem(placement, root)
         self._path, self._statement = path, make_statement(problem.instance)
-        ProofLog(path, "ab").close()  # so that a bad path is refused before the work
         self._best: tuple[float, Any] = -math.inf, None
         self.overflowed = False  # then what it wrote holds GLB alone
 

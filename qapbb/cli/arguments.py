@@ -5,27 +5,11 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 from qapbb.cli.delivery import say
 from qapbb.errors import InputError
 from qapbb.techniques.registry import TECHNIQUES
 from qapbb.wording import printable
-
-if TYPE_CHECKING:
-    from qapbb.model.instance import Instance
-
-_PLACES = {"distance", "coordinates", "grid", "links"}
-_TABLE_FLAGS = (
-    ("--flow", "TABLE", "between facilities: a chart, a list of from, to and amount, or letters"),
-    ("--distance", "TABLE", "between locations"),
-    ("--coordinates", "TABLE", "of the locations: name, x, y and perhaps z"),
-    ("--grid", "ROWSxCOLUMNS", "unit cells named A1, A2, ..., B1, ..."),
-    ("--links", "TABLE", "from, to and perhaps a length; distances are shortest paths"),
-    ("--metric", "NAME", "for coordinates and grids: manhattan (default) or euclidean"),
-    ("--linear", "TABLE", "the cost of each facility at each location"),
-    ("--rel-scale", "SCALE", "for a chart of letters (default: A=4,E=3,I=2,O=1,U=0,X=-1)"),
-)
 
 
 def at_least(least: float, whole: bool = False) -> Callable[[str], float]:
@@ -40,51 +24,6 @@ def at_least(least: float, whole: bool = False) -> Callable[[str], float]:
         return int(value) if whole else value
 
     return parse
-
-
-def add_instance(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="a QAPLIB .dat or an .npz file; - is standard input"
-    )
-    group = parser.add_argument_group(
-        "tables, in place of FILE",
-        "--flow, and the locations in one of four ways. A TABLE is a CSV file, BOOK.xlsx or "
-        "BOOK.xlsx:SHEET.",
-    )
-    for flag, metavar, meaning in _TABLE_FLAGS:
-        group.add_argument(flag, metavar=metavar, help=meaning)
-
-
-def instance_files(arguments: argparse.Namespace) -> list[str]:
-    tables = _tables(arguments)
-    if arguments.file is not None and not tables:
-        return [arguments.file]
-    if arguments.file is not None or "flow" not in tables or len(tables.keys() & _PLACES) != 1:
-        raise InputError(
-            "give either FILE, or --flow and --distance with an optional --linear; --coordinates, "
-            "--grid or --links may stand in for --distance"
-        )
-    return [tables[key] for key in tables if key not in ("grid", "metric", "rel_scale")]
-
-
-def _tables(arguments: argparse.Namespace) -> dict[str, Any]:
-    keys = (flag[2:].replace("-", "_") for flag, _, _ in _TABLE_FLAGS)
-    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
-
-
-def read_instance(arguments: argparse.Namespace) -> "Instance":
-    from qapbb.tables.matrices import MAX_SIZE, to_be_searched
-
-    files = instance_files(arguments)
-    searched = arguments.command in ("solve", "bound")
-    with to_be_searched(len(getattr(arguments, "fix", ())) if searched else MAX_SIZE):
-        if arguments.file is None:
-            from qapbb.formats.tables import read_tables
-
-            return read_tables(**_tables(arguments), note=note, summary=partial(_say, "read"))
-        from qapbb.formats.instances import read
-
-        return read(files[0])
 
 
 def check_spares_run(path: str | None, folder: str | None, certificate: str | None) -> None:
@@ -106,7 +45,7 @@ def _say(kind: str, message: str) -> None:
     say(f"qapbb: {kind}: {printable(message)}")
 
 
-warn, note = partial(_say, "warning"), partial(_say, "note")
+warn, note, report_reading = (partial(_say, kind) for kind in ("warning", "note", "read"))
 
 
 def _gap(text: str) -> float:
@@ -169,7 +108,7 @@ def check_output(path: str | None, *inputs: str | None, in_place: bool = False) 
     if path is None:
         return
     from qapbb.files.writing import check_distinct, check_writable
-    from qapbb.tables.sheet import file_of
+    from qapbb.tables.source import file_of
 
     files = [file_of(source)[0] for source in inputs if source]
     check_distinct(path, files, "it is an input of this command")

@@ -10,6 +10,7 @@ from qapbb.bounds.registry import BOUNDS, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import Delivery
+from qapbb.cli.instance import add_instance, instance_files, read_instance
 from qapbb.cli.progress import ProgressLine
 from qapbb.cli.running import run_session
 from qapbb.wording import duration, number
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_instance(parser)
+    add_instance(parser)
     parser.add_argument("--bound", required=True, metavar="NAME", help=", ".join(BOUNDS))
     shared.add_time_limit(parser, "return the best valid bound after S seconds")
     parser.add_argument(
@@ -68,8 +69,8 @@ def read_settings(arguments: argparse.Namespace) -> RelaxationSettings:
 
 def run(arguments: argparse.Namespace) -> int:
     name, settings = find_bound(arguments.bound).name, read_settings(arguments)
-    shared.check_output(arguments.certificate, *shared.instance_files(arguments), in_place=True)
-    instance, limit = shared.read_instance(arguments), arguments.max_iterations
+    shared.check_output(arguments.certificate, *instance_files(arguments), in_place=True)
+    instance, limit = read_instance(arguments), arguments.max_iterations
     return compute(arguments, instance, name, settings, limit, arguments.run_dir)
 
 

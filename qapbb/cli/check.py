@@ -4,10 +4,11 @@ import argparse
 
 from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import show
+from qapbb.cli.instance import add_instance, read_instance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_instance(parser)
+    add_instance(parser)
     parser.add_argument(
         "solution", metavar="SLN", help="a .sln file, or a table of facility and location"
     )
@@ -16,7 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.formats.solutions import read_solutions
 
-    solutions = read_solutions(arguments.solution, shared.read_instance(arguments))
+    instance = read_instance(arguments)
+    solutions = read_solutions(arguments.solution, instance, shared.note, arguments.skip_hidden)
     lines = []
     for solution in solutions:
         lines.append(f"cost         {solution.objective}")

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from qapbb.cli.arguments import warn
@@ -28,27 +29,21 @@ def read_pairs(arguments: argparse.Namespace, instance: "Instance") -> tuple[Pai
 
 def _pair(text: str, instance: "Instance", flag: str) -> tuple[Any, Any]:
     """Names where there are any, so that the library has no number left to doubt."""
-    from qapbb.tables.chart_rules import nearest
+    from qapbb.tables.names import nearest, spellings_of
 
-    sides = [
-        [str(name) for name in names or ()]
-        for names in (instance.facility_names, instance.location_names)
-    ]
+    sides = [names or () for names in (instance.facility_names, instance.location_names)]
     hint = ""
     for colon in re.finditer(":", text):  # a name may hold one too
         words = text[: colon.start()], text[colon.end() :]
-        readings = list(map(_readings, words, sides, instance.shape))
+        readings = list(map(_readings, words, map(spellings_of, sides), instance.shape))
         for word, found, names, side in zip(words, readings, sides, ("facility", "location")):
-            if all(readings) and len(set(found)) > 1:
-                word = word.strip()
-                warn(
-                    f"{flag} {text}: {word} is read as the name, not as {side} number {word}; "
-                    f"write name={word} or number={word} to say which"
-                )
+            if all(readings) and (doubt := _doubt(word.strip(), found, names, side)):
+                warn(f"{flag} {text}: {doubt}")
             elif not found and names and not hint:
                 hint = f"no {side} is named {word.strip()!r}{nearest(word.strip(), names)} ("
         if all(readings):
-            i, j = (names[found[0]] if names else found[0] for found, names in zip(readings, sides))
+            indices = [next(iter(found.values())) for found in readings]
+            i, j = (str(names[k]) if names else k for k, names in zip(indices, sides))
             return i, j
     raise InputError(
         f"{flag} {text!r}: {hint}expected FACILITY:LOCATION, each a name or a number counted from "
@@ -56,10 +51,25 @@ def _pair(text: str, instance: "Instance", flag: str) -> tuple[Any, Any]:
     )
 
 
-def _readings(word: str, names: list[str], count: int) -> list[int]:
-    """The indices that a word may mean, the name's first."""
+def _readings(word: str, names: dict[str, int], count: int) -> dict[str, int]:
+    """The index that a word means as a name, and as a number."""
     word = word if word in names else word.strip()
     name = word if word in names else word.removeprefix("name=")
-    number = word.removeprefix("number=")
-    by_number = [int(number) - 1] if number.isdecimal() and 1 <= int(number) <= count else []
-    return ([names.index(name)] if name in names else []) + by_number
+    number, found = word.removeprefix("number="), {"name": names[name]} if name in names else {}
+    if number.isdecimal() and 1 <= int(number) <= count and not (found and number[0] == "0"):
+        found["number"] = int(number) - 1
+    return found
+
+
+def _doubt(word: str, found: dict[str, int], names: Sequence[Any], side: str) -> str | None:
+    if len(set(found.values())) > 1:
+        return (
+            f"{word} is read as the name, not as {side} number {word}; write name={word} or "
+            f"number={word} to say which"
+        )
+    if "name" not in found and word.isdecimal() and any(str(n)[:1].isdigit() for n in names):
+        return (
+            f"no {side} is named {word}, so it is read as the position of "
+            f"{str(names[found['number']])!r}; if that is meant, write number={word}"
+        )
+    return None

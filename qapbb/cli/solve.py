@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from qapbb.bounds.registry import BOUNDS, parse_bounds
 from qapbb.cli import arguments as shared
+from qapbb.cli.instance import add_instance, instance_files, read_instance
 from qapbb.cli.outputs import add_files, check_files, run_search
 from qapbb.cli.question import add_question, read_pairs
 from qapbb.errors import InputError
@@ -18,12 +19,13 @@ from qapbb.techniques.registry import parse_techniques
 if TYPE_CHECKING:
     from qapbb.api.session import Session
     from qapbb.arrays import Ints
+    from qapbb.model.instance import Instance
     from qapbb.model.statement import Statement
     from qapbb.search.result import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_instance(parser)
+    add_instance(parser)
     parser.add_argument(
         "--bound",
         default="auto",
@@ -52,11 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     parse_bounds(arguments.bound)
     without = parse_techniques(arguments.without)
-    check_files(arguments, arguments.run_dir, shared.instance_files(arguments))
+    check_files(arguments, arguments.run_dir, instance_files(arguments))
     shared.check_output(
-        arguments.certificate, arguments.initial, *shared.instance_files(arguments), in_place=True
+        arguments.certificate, arguments.initial, *instance_files(arguments), in_place=True
     )
-    instance = shared.read_instance(arguments)
+    instance, today = _read_today(arguments, read_instance(arguments))
 
     from qapbb.api.search_job import start_search
     from qapbb.model.statement import make_statement
@@ -74,15 +76,15 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.certificate is not None,
         without,
     )
-    statement, initial = _with_initial(arguments.initial, statement)
+    statement, initial = _with_initial(arguments.initial, statement, today)
 
     def search(session: "Session") -> "Result":
-        session.recorder.name_folder = lambda: _unused_folder(shared.instance_files(arguments)[0])
+        session.recorder.name_folder = lambda: _unused_folder(instance_files(arguments)[0])
         return start_search(
             session, statement, strategy, initial, arguments.run_dir, arguments.certificate
         )
 
-    return run_search(arguments, search, Path(shared.instance_files(arguments)[0]).name)
+    return run_search(arguments, search, Path(instance_files(arguments)[0]).name)
 
 
 def _unused_folder(source: str) -> str:
@@ -101,18 +103,31 @@ def _cutoff(text: str) -> int | float:
     return plain(number)
 
 
-def _with_initial(path: str | None, statement: "Statement") -> tuple["Statement", "Ints | None"]:
-    """A planner's table is today's layout, which new pins may well change."""
-    from qapbb.formats.solutions import read_solution
+def _read_today(
+    arguments: argparse.Namespace, instance: "Instance"
+) -> tuple["Instance", "Ints | None"]:
+    """Those in today's plan who have no flows join the instance, since they need their places."""
+    from qapbb.formats.solutions import read_solutions
+    from qapbb.model.idle import with_idle
 
-    if not path:
-        return statement, None
-    solution = read_solution(path, statement.instance)
+    if not (path := arguments.initial):
+        return instance, None
+    solution = read_solutions(path, instance, shared.note, arguments.skip_hidden)[0]
     if not solution.consistent:
         shared.warn(f"{path} states {solution.stated}, but it costs {solution.objective}")
-    if re.search(r"\.(csv|xls[xm])(:|$)", path.lower()) and (
-        breach := statement.breach(solution.permutation)
-    ):
+    if solution._idle and (arguments.facilities or arguments.file or arguments.certificate):
+        raise InputError(f"{path} has more names than the instance; list them all in --facilities")
+    return with_idle(instance, solution.permutation, solution._idle or {})
+
+
+def _with_initial(
+    path: str, statement: "Statement", today: "Ints | None"
+) -> tuple["Statement", "Ints | None"]:
+    """A planner's table is today's layout, which new pins may well change."""
+    if today is None:
+        return statement, None
+    is_table = re.search(r"\.([ct]sv|xls[xm]?|ods)(:|$)", path.lower())
+    if is_table and (breach := statement.breach(today)):
         shared.warn(f"{path} breaks the pins, since {breach}; it only serves for comparison")
-        return replace(statement, today=solution.permutation), None
-    return statement, statement.solution(solution.permutation, path)
+        return replace(statement, today=today), None
+    return statement, statement.solution(today, path)

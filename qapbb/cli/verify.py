@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import show
+from qapbb.cli.instance import add_instance, read_instance
 from qapbb.cli.progress import ProgressLine
 from qapbb.cli.question import add_question, read_pairs
 
@@ -16,7 +17,7 @@ _SHOWN_PAIRS = 6  # in the first line
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    shared.add_instance(parser)
+    add_instance(parser)
     parser.add_argument("certificate", metavar="CERTIFICATE")
     shared.add_output(parser)
     parser.add_argument(
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.verifier.verify import verify
 
-    instance = shared.read_instance(arguments)
+    instance = read_instance(arguments)
     fixed, forbidden = read_pairs(arguments, instance)
     with ProgressLine(arguments.quiet, compiles=False) as line:
 

@@ -6,6 +6,7 @@ Mill,Dock
 """
 
 import os
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from qapbb.files.reading import Source
 from qapbb.files.writing import write_bytes
 from qapbb.formats.csv_output import write_csv
 from qapbb.model.clashes import shown_names
+from qapbb.model.idle import is_idle
 from qapbb.model.instance import Instance
 from qapbb.tables.cells import CellRow, cleaned, storable
-from qapbb.tables.chart_rules import listed, nearest, positions
+from qapbb.tables.names import Aliased, as_shown, listed, nearest, positions, sounds_like_total
+from qapbb.tables.roster import VACANT
 from qapbb.tables.sheet import Sheet
 
 ENDINGS = ".csv", ".xlsx"
@@ -27,43 +30,77 @@ def write_assignment(path: Source, instance: Instance, permutation: Ints, bom: b
     facilities, locations = shown_names(instance)
     rows = [(facility, locations[j]) for facility, j in zip(facilities, permutation)]
     if os.fspath(path).lower().endswith(".xlsx"):
-        from qapbb.tables.workbook import workbook_bytes
+        from qapbb.tables.books.xlsx import workbook_bytes
 
         write_bytes(path, workbook_bytes("layout", [_HEADINGS, *rows]))
     else:
         write_csv(path, _HEADINGS, [dict(zip(_HEADINGS, row)) for row in rows], bom)
 
 
-def read_assignment(sheet: Sheet, instance: Instance) -> Ints:
-    names = [list(map(cleaned, side)) for side in shown_names(instance)]
+class Seating(NamedTuple):
+    permutation: Ints
+    idle: dict[str, int]  # the names that the instance lacks, and their locations
+
+
+def read_assignment(sheet: Sheet, instance: Instance) -> Seating:
+    """A place may be vacant, and a name may be of someone without flows."""
+    given = instance.facility_names, instance.location_names
+    names = [
+        [
+            name if isinstance(name, Aliased) else cleaned(text)
+            for name, text in zip(own or side, side)
+        ]
+        for own, side in zip(given, shown_names(instance))
+    ]
     rows = [row for row in sheet.rows if any(row.cells)]
-    width = max((len(row.cells) for row in rows), default=0)
+    width = max((len(row.cells) for row in rows), default=1)
+    rows = sheet.filled_down(rows, range(width))
     # For each side and each column, what its cells name.
     found = [[_named(side, rows, k) for k in range(width)] for side in names]
     start, (own, other) = _columns(sheet, rows, found)
-    permutation = np.full(instance.n, -1)
+    placed, idle, strangers = dict[int, int](), dict[str, int](), list[tuple[CellRow, str]]()
+    shown, taken = as_shown(row.cells[own] for row in rows), set[int]()
     for row, i, j in list(zip(rows, found[0][own], found[1][other]))[start:]:
-        cells = [row.cells[k] if k < len(row.cells) else "" for k in (own, other)]
-        if (i is None and not (cells[0] and cells[1])) or (
-            i is None and j is None and row is rows[0]
+        name, place = row.cells[own], row.cells[other]
+        if i is None and (
+            not (name and place) or VACANT.fullmatch(name) or sounds_like_total(name)
         ):
             continue  # a title, a note, or a location that stays empty
-        for index, cell, side, known in zip((i, j), cells, _HEADINGS, names):
-            if index is None:
-                sheet.fail(row, f"no {side} is named {cell!r}{nearest(cell, known)}")
-        if permutation[i] >= 0 or j in permutation:
-            sheet.fail(row, f"{cells[int(permutation[i] < 0)]!r} appears twice")
-        permutation[i] = j
-    if lacking := [name for name, j in zip(names[0], permutation) if j < 0]:
+        if i is None and j is None and (row is rows[0] or VACANT.fullmatch(place)):
+            continue
+        if j is None:
+            sheet.fail(row, f"no location is named {place!r}{nearest(place, names[1])}")
+        if i in placed or name in idle or j in taken:
+            sheet.fail(row, f"{place if j in taken and i not in placed else name!r} appears twice")
+        taken.add(j)
+        if i is None:
+            idle[shown.get(name, name)] = j
+            strangers.append((row, name))
+        else:
+            placed[i] = j
+    busy = ~is_idle(instance)
+    missing = [i for i in range(instance.n) if i not in placed]
+    for row, name in strangers if missing else ():
+        if hint := nearest(name, [names[0][i] for i in missing]):
+            sheet.fail(row, f"no facility is named {name!r}{hint}")
+    spare = [j for j in range(len(instance.B)) if j not in taken]
+    if lacking := [names[0][i] for i in missing if busy[i] or len(spare) < len(missing)]:
         sheet.fail(None, f"there is no location for {listed(lacking)}")
-    return permutation
+    if missing:
+        sheet.notes.append(
+            f"it lacks {listed([names[0][i] for i in missing])}, which have no flows"
+        )
+    if idle:
+        sheet.notes.append(f"the flows do not name {listed(list(idle))}, taken to have none")
+    placed |= dict(zip(missing, spare))
+    return Seating(np.array([placed[i] for i in range(instance.n)], np.int64), idle)
 
 
 def _named(names: list[str], rows: list[CellRow], k: int) -> list[int | None]:
     """An apostrophe may have been put before a name to keep it from being a formula."""
     cells, known = [row.cells[k] if k < len(row.cells) else "" for row in rows], set(names)
     stored = {storable(name): name for name in names}
-    cells = [cell if cell in known else cell.removeprefix("'") for cell in cells]
+    cells = [cell[1:] if cell[:1] == "'" and cell not in known else cell for cell in cells]
     return positions(names, [cell if cell in known else stored.get(cell, cell) for cell in cells])
 
 
@@ -81,4 +118,7 @@ def _columns(
     if not scores or scores.count(max(scores)) > 1:
         sheet.fail(None, "which column is which? Head them facility and location")
     own, other = options[scores.index(max(scores))]
-    return next(k for k, i in enumerate([*found[0][own], 0]) if i is not None), (own, other)
+    placed = (
+        k for k, pair in enumerate(zip(found[0][own], found[1][other])) if pair != (None, None)
+    )
+    return next(placed, 0), (own, other)

@@ -2,19 +2,22 @@
 
 import math
 import re
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from qapbb.arrays import Ints
-from qapbb.errors import InputError
+from qapbb.errors import InputError, TableWarning
 from qapbb.files.reading import Source, decode_lines, label, read_bytes
 from qapbb.files.writing import check_ending, write_text
 from qapbb.formats.assignment_table import ENDINGS, read_assignment, write_assignment
 from qapbb.model.instance import Instance, instance_permutation
+from qapbb.tables.books.book import is_book
 from qapbb.tables.numbers import Number, Row, is_whole, number_rows, plain, shorten
-from qapbb.tables.sheet import file_of, parse_sheet
+from qapbb.tables.source import file_of, parse_sheet
 
 _HEADER = re.compile(r"^\W*(?:facility\W+location|location\W+facility)\b", re.IGNORECASE)
 
@@ -36,6 +39,7 @@ class Solution:
     stated: int | float | None
     zero_based: bool
     inverse: bool
+    _idle: dict[str, int] | None = field(default=None, repr=False)  # of a table; see `Seating`
 
     @property
     def consistent(self) -> bool:
@@ -51,10 +55,16 @@ def read_solution(path: Source, instance: Instance) -> Solution:
     return read_solutions(path, instance)[0]
 
 
-def read_solutions(path: Source, instance: Instance) -> list[Solution]:
+def _warn(text: str) -> None:
+    warnings.warn(text, TableWarning, stacklevel=4)
+
+
+def read_solutions(
+    path: Source, instance: Instance, note: Callable[[str], None] = _warn, skip_hidden: bool = False
+) -> list[Solution]:
     file, title = file_of(path)
     data, name = read_bytes(file), label(file)
-    if not data.startswith(b"PK"):
+    if not is_book(data) and title is None:
         lines = decode_lines(data, name)
         try:
             rows = list(number_rows(lines, name))
@@ -67,8 +77,11 @@ def read_solutions(path: Source, instance: Instance) -> list[Solution]:
         except InputError:
             if not (name.lower().endswith((".csv", ".tsv")) and len(lines) >= instance.n):
                 raise
-    permutation = read_assignment(parse_sheet(data, name, title), instance)
-    return [Solution(permutation, instance.objective(permutation), None, False, False)]
+    sheet = parse_sheet(data, name, title, skip_hidden)
+    permutation, idle = read_assignment(sheet, instance)
+    for text in sheet.notes:
+        note(f"{sheet.name}: {text}")
+    return [Solution(permutation, instance.objective(permutation), None, False, False, idle)]
 
 
 def _solution(

@@ -4,7 +4,7 @@ import numpy as np
 
 from qapbb.arrays import Mask
 from qapbb.model.instance import Instance
-from qapbb.tables.chart_rules import listed
+from qapbb.tables.names import listed
 
 
 def pin_clash(instance: Instance, pins: list[tuple[int, int]], allowed: Mask) -> str | None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from qapbb.arrays import Ints
 from qapbb.errors import InputError
-from qapbb.tables.chart_rules import nearest
+from qapbb.tables.names import nearest, spellings_of
 
 Pairs = Mapping[Any, Any] | Iterable[Any]
 
@@ -45,7 +45,7 @@ def as_pairs(
         return number
 
     doubts: list[str] = []
-    spellings = [{str(name): k for k, name in enumerate(known or ())} for known in names]
+    spellings = [spellings_of(known or ()) for known in names]
     try:
         items: Any = pairs.items() if isinstance(pairs, Mapping) else pairs
         checked = {(index(i, names[0]), index(j, names[1])) for i, j in items}

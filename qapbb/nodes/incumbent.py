@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 
 from qapbb.arrays import Ints
 from qapbb.control import Control
@@ -36,6 +37,12 @@ class Incumbent(Control):
             self.best, self.limit = (value, permutation.copy()), value
             self.threshold = self._problem.threshold_below(value)
         return True
+
+    def restate(self, change: Callable[[Ints], Ints]) -> None:
+        """Once the search has stopped. `change` gives a solution that is as good."""
+        if (plan := self.best[1]) is not None and not self.offer(other := change(plan)):
+            with self._lock:  # a worker that is late may yet have found a better one
+                self.best = (self.best[0], other) if self.best[1] is plan else self.best
 
 
 class Beside(Incumbent):

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -54,6 +55,11 @@ class Pool(Incumbent):
                 self.limit = self._members[-1][0]
                 self.threshold = self._problem.threshold_below(self.limit)
         return True
+
+    def restate(self, change: Callable[[Ints], Ints]) -> None:
+        with self._lock:
+            self._members = [(value, change(plan)) for value, plan in self._members]
+            self.best = self._members[0] if self._members else self.best
 
 
 class _Copies:

@@ -7,40 +7,48 @@ Pack,5,,X
 """
 
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from qapbb.errors import InputError
-from qapbb.tables.cells import MARKED, CellRow, is_number
+from qapbb.tables.cells import MARKED, CellRow, has_value, is_number
 from qapbb.tables.chart_rules import (
     NO_VALUE,
     BlankDistanceError,
     Chart,
     complete_distances,
     is_one_sided,
-    nearest,
-    positions,
     squared,
 )
+from qapbb.tables.named_chart import tidied
+from qapbb.tables.names import as_shown, nearest, positions, sounds_like_total
 from qapbb.tables.numbers import as_array
 from qapbb.tables.sheet import Sheet, Table
 from qapbb.tables.table_layout import Layout, find_table
 
 
-def read_chart(sheet: Sheet, distances: bool, kind: str = "a from-to chart") -> Table:
-    layout = find_table(_marked(_without_spaces(sheet.rows)), sheet.name, None)
+def read_chart(
+    sheet: Sheet, distances: bool, kind: str = "a from-to chart", doors: Collection[str] = ()
+) -> Table:
+    """`doors` are the names that a chart of distances may have on one side only."""
+    rows = _marked(_without_spaces(_without_count(sheet.rows)))
+    layout = find_table(tidied(sheet, rows), sheet.name, None)
     chart = chart_of(sheet, layout)
     try:
-        chart = squared(chart, sheet.notes.append, complete=distances)
+        chart = squared(chart, sheet.notes.append, distances, doors)
         matrix = complete_distances(chart, sheet.notes.append) if distances else chart.values
     except BlankDistanceError as error:
-        first = layout.row_names.index(chart.rows[0]) if layout.row_names and chart.rows else 0
-        sheet.fail(layout.rows[first + error.row], error)
+        own = positions(layout.row_names or [], (chart.rows or [])[error.row :][:1])
+        sheet.fail(layout.rows[own[0] or 0 if own else error.row], error)
     except InputError as error:
         sheet.fail(layout.rows[0], error)
     if not distances and is_one_sided(matrix):
         sheet.notes.append("it has flows on one side of its diagonal only; each counts once")
-    return Table(f"{kind}, {len(matrix)} by {len(matrix)}", matrix, chart.names)
+    shown = as_shown([*(layout.row_names or ()), *(layout.column_names or ())])
+    names = chart.names and [shown.get(name, name) for name in chart.names]
+    both = set(layout.row_names or ()) & set(layout.column_names or ())
+    return Table(f"{kind}, {len(matrix)} by {len(matrix)}", matrix, names, is_certain=len(both) > 1)
 
 
 def chart_of(sheet: Sheet, layout: Layout) -> Chart:
@@ -50,7 +58,8 @@ def chart_of(sheet: Sheet, layout: Layout) -> Chart:
     own = positions(layout.column_names or [], layout.row_names or []) if named else diagonal
     number = sheet.number_reader(cell for row in layout.rows for cell in row.cells)
     for row, itself, name in zip(layout.rows, own, layout.row_names or []):
-        if itself is None and sum(cell.startswith(MARKED) for cell in row.cells) == 1:
+        marks = sum(cell.startswith(MARKED) for cell in row.cells)
+        if itself is None and marks == 1 and not sounds_like_total(name):
             sheet.fail(
                 row, f"no column is named {name!r}{nearest(name, layout.column_names or [])}"
             )
@@ -64,17 +73,21 @@ def chart_of(sheet: Sheet, layout: Layout) -> Chart:
     shape, flat = (len(values), len(values[0])), [value for row in values for value in row]
     blank = np.array([value is None for value in flat]).reshape(shape)
     used = {row.line for row in layout.rows} | {layout.header_line}
-    sheet.leave_out([row for row in sheet.rows if row.line not in used])
-    header = next((row.cells for row in sheet.rows if row.line == layout.header_line), [])
-    unused = [
-        title for title in header if title.strip() and title not in (layout.column_names or [])
-    ]
-    sheet.left_out += [
-        f"the column {title!r}"
-        for title in unused[bool(layout.row_names and header and header[0]) :]
-    ]
+    names = [*(layout.row_names or ()), *(layout.column_names or ())]
+    sheet.leave_out([row for row in sheet.rows if row.line not in used], names)
     matrix = as_array([value or 0 for value in flat], shape)
     return Chart(matrix, blank, layout.row_names, layout.column_names)
+
+
+def _without_count(rows: list[CellRow]) -> list[CellRow]:
+    """A line before the table may give its size, once or twice."""
+    filled = [row for row in rows if any(map(has_value, row.cells))]
+    if len(filled) < 3 or not set(size := filled[0].texts) <= {size[0]} or not size[0].isdecimal():
+        return rows
+    width = min(len(row.cells) for row in filled[1:])
+    fits = len(size) < min(3, width) and len(size[0]) < 9 and int(size[0]) in (width, width - 1)
+    alone = len(filled[0].cells) < width or len(filled) > width
+    return [row for row in rows if row is not filled[0]] if fits and alone and width > 2 else rows
 
 
 def _without_spaces(rows: list[CellRow]) -> list[CellRow]:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +10,13 @@ import numpy as np
 
 from qapbb.arrays import Floats, Mask, Matrix
 from qapbb.errors import InputError
+from qapbb.tables.names import TOTALS, listed, positions, sounds_like_total
+from qapbb.tables.side_lines import main_lines
 
-TOTALS = {"total", "totals", "grand total", "sum", "all", "summe", "gesamt"}  # even if they are off
-NO_VALUE = re.compile(r"x{1,3}|#?n[/.]?a\.?|null|none|[\u00d7*/\\.]|-+", re.IGNORECASE)
+NO_VALUE = re.compile(
+    r"x{1,3}|#?n[/.]?a\.?|null|none|\+?inf(?:inity)?|(?-i:M)|big.?m|[\u00d7\u221e*/\\.]|-+",
+    re.I,
+)
 Note = Callable[[str], None]
 
 
@@ -34,32 +38,13 @@ class Chart:
         return Chart(self.values[cells], self.blank[cells], row_names, column_names)
 
 
-def positions(own: Sequence[Any], wanted: Sequence[Any]) -> list[int | None]:
-    """Of each wanted name among the own: as it is, as text, or in another case if that is clear."""
-    found: dict[Any, int | None] = {}
-    claimed = set(map(str, wanted))
-    for k, name in enumerate(own):
-        if str(name) not in claimed:
-            key = "any case", str(name).casefold()
-            found[key] = None if key in found else k
-    found |= {str(name): k for k, name in enumerate(own)} | {name: k for k, name in enumerate(own)}
-    keys = ((name, str(name), ("any case", str(name).casefold())) for name in wanted)
-    return [next((found[key] for key in spellings if key in found), None) for spellings in keys]
-
-
-def nearest(name: Any, known: Sequence[Any]) -> str:
-    """A hint for an error message, or nothing."""
-    spelled = {str(other).casefold(): other for other in known}
-    close = difflib.get_close_matches(str(name).casefold(), spelled, 1, 0.5)
-    return f"; did you mean {str(spelled[close[0]])!r}?" if close else ""
-
-
-def squared(chart: Chart, note: Note, complete: bool) -> Chart:
+def squared(chart: Chart, note: Note, complete: bool, doors: Collection[Any] = ()) -> Chart:
     """Without its totals, and with one row and one column for each name, in one order.
 
-    Unless it has to be `complete`, a source may lack its column and a sink its row.
+    A source may lack its column and a sink its row. If it has to be `complete`, only `doors` may,
+    or one way in and one way out.
     """
-    chart = without_totals(chart, note)
+    chart = without_totals(main_lines(chart, note), note)
     height, width = chart.values.shape
     if not (chart.rows and chart.columns):
         if height != width:
@@ -70,16 +55,29 @@ def squared(chart: Chart, note: Note, complete: bool) -> Chart:
     sinks = sorted(set(range(width)) - set(found))
     for name in (*sources, *(chart.columns[k] for k in sinks)):
         _is_total(name, 0, True)
-    _check_strays(sources, [chart.columns[k] for k in sinks], height, complete)
+    strays = [*sources, *(chart.columns[k] for k in sinks)]
+    through = len(sources) == len(sinks) == 1 and chart.values[found.index(None), sinks[0]] > 0
+    through = through and not any(str(name).isdecimal() for name in strays)  # 0 to 4 and 1 to 5
+    complete_here = complete and not (height > 2 and (through or set(strays) <= set(doors)))
+    _check_strays(sources, strays[len(sources) :], height, complete_here)
     for names, lack, role in (
         (sources, "column", "sends"), ([chart.columns[k] for k in sinks], "row", "receives"),
     ):  # fmt: skip
         if names:
-            note(f"{listed(names)}: no {lack} of that name, so it only {role}")
-    padded = [np.pad(m, ((0, len(sinks)), (0, 1))) for m in (chart.values, chart.blank)]
+            meaning = "its distances hold both ways" if complete else f"it only {role}"
+            note(f"{listed(names)}: no {lack} of that name, so {meaning}")
+    margins = (0, len(sinks)), (0, 1)
+    values, blank = (
+        np.pad(chart.values, margins),
+        np.pad(chart.blank, margins, constant_values=True),
+    )
     order = [width if k is None else k for k in found] + sinks
     names = chart.rows + [chart.columns[k] for k in sinks]
-    return Chart(padded[0][:, order], padded[1][:, order], names, names)
+    values, blank = values[:, order], blank[:, order]
+    if complete and strays:
+        lacking = np.equal(order, width) | (np.arange(len(names)) >= height)[:, None]
+        values, blank = np.where(lacking, values.T, values), np.where(lacking, blank.T, blank)
+    return Chart(values, blank, names, names)
 
 
 def _check_strays(sources: list[Any], sinks: list[Any], height: int, complete: bool) -> None:
@@ -170,7 +168,7 @@ def _totals_at(chart: Chart, end: int, note: Note) -> tuple[bool, bool]:
 
 
 def _is_total(name: Any, fit: float, suspect: bool) -> bool:
-    if suspect and fit < 1 and (fit >= 0.6 or str(name).casefold() in TOTALS):
+    if suspect and fit < 1 and (fit >= 0.6 or sounds_like_total(name)):
         raise InputError(
             f"{name!r} is not the sum of the others throughout; delete the totals, or rename them "
             "if they are a facility or location"
@@ -217,8 +215,3 @@ class BlankDistanceError(InputError):
 
 def is_one_sided(values: Matrix) -> bool:
     return bool(np.tril(values, -1).any()) != bool(np.triu(values, 1).any())
-
-
-def listed(names: Sequence[Any]) -> str:
-    shown = ", ".join(repr(str(name)) for name in names[:4])
-    return shown + (f" and {len(names) - 4} more" if len(names) > 4 else "")

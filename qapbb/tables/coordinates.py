@@ -7,19 +7,25 @@ Hall,12.5,4
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from qapbb.arrays import Floats
 from qapbb.errors import InputError
 from qapbb.tables.cells import CellRow, is_number, is_rule
-from qapbb.tables.chart_rules import TOTALS, listed
 from qapbb.tables.matrices import largest_size, size_limit
-from qapbb.tables.sheet import Sheet, Table, whole_multiples
+from qapbb.tables.names import TOTALS, as_shown, listed, sounds_like_total
+from qapbb.tables.numbers import Number
+from qapbb.tables.sheet import Sheet, Table, lines_text, whole_multiples
+from qapbb.tables.units import conversions, is_length, unit_in
 
 METRICS = ("manhattan", "euclidean")
 _AXIS = re.compile(r"(?:^|[\W_])([xyz])(?:$|[\W_]|coord|pos)", re.IGNORECASE)
 _PLAIN_AXIS = re.compile(r"[xyz](?:\s*[(\[].*|[\s_-]*(?:coord|pos).*)?", re.IGNORECASE)
+_FLOOR = re.compile(
+    r"(?:floor|level|storey|[e\u00e9]tage|geschoss|ebene|piano)(?! ?(?:area|space))", re.I
+)
 _HEIGHT = re.compile(r"height|elevation|altitude|h\u00f6he", re.IGNORECASE)
 
 
@@ -30,16 +36,25 @@ def distances_of(points: Floats, metric: str) -> Floats:
     return sum(np.abs(axis[:, None] - axis) ** power for axis in points.T) ** (1 / power)  # type: ignore[return-value]
 
 
-def read_coordinates(sheet: Sheet, metric: str) -> Table:
+def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
+    """Without a `metric` they are for drawing only, and a floor's number will do for z."""
     rows = [row for row in sheet.rows if sum(map(is_number, row.cells)) > 1 and not is_rule(row)]
     if not rows:
         sheet.fail(None, "expected the columns name, x and y, but no row has two numbers")
     above = [row for row in sheet.rows if row.line < rows[0].line and _is_heading(row)]
     header = next((row for row in above if len(_axes(row)) > 1), above[-1] if above else None)
     name, axes = _columns(sheet, header, rows)
-    for row in sheet.rows:
-        row.cells.extend([""] * (max(name or 0, *axes) + 1 - len(row.cells)))
-    rows = [row for row in sheet.rows if _is_location(row, header, rows, name, axes)]
+    titles = header.cells if header else []
+    floors = [k for k, title in enumerate(titles) if _FLOOR.match(title) and k not in (name, *axes)]
+    floors = [k for k in floors if len(axes) < 3 and len({row.cell(k) for row in rows}) > 1]
+    if metric and (
+        sure := [titles[k] for k in floors if re.match("floor|level|storey", titles[k], re.I)]
+    ):
+        sheet.fail(header, f"how far apart is one {sure[0]!r} from the next? Give it as z")
+    every = sheet.filled_down(sheet.rows, [*axes, *floors])
+    every = [row.padded((name or 0) + 1) for row in every]
+    units = _units(header, every, rows[0], axes)
+    rows = [row for row in every if _is_location(row, header, rows, name, axes)]
     for row in rows:
         if not all(is_number(row.cells[k]) for k in axes):
             sheet.fail(row, "a coordinate is missing or no number")
@@ -47,26 +62,78 @@ def read_coordinates(sheet: Sheet, metric: str) -> Table:
             sheet.fail(row, "more cells than the header has; is a comma in a name or a number?")
     if len(rows) > largest_size():
         sheet.fail(None, f"{len(rows):,} locations are past the limit of {size_limit()}")
-    names = None if name is None else [row.cells[name] for row in rows]
-    for row, count in zip(rows, map(Counter(names).get, names or [])):
-        if count != 1 or not row.cells[name or 0]:
-            sheet.fail(row, f"the name {row.cells[name or 0]!r} is empty, or appears twice")
+    names = None if name is None else _names(sheet, rows, name)
     number = sheet.number_reader(row.cells[k] for row in rows for k in axes)
-    points, factor = whole_multiples([number(r.cells[k], r) or 0 for r in rows for k in axes])
+    factors: Sequence[Number] = conversions(sheet, units) if len(set(units)) > 1 else (1, 1, 1)
+    lengths = [(number(r.cells[k], r) or 0) * f for r in rows for k, f in zip(axes, factors)]
+    points, factor = whole_multiples(lengths)
     points = points.reshape(len(rows), -1)
     if _ends_in_total(sheet, rows[-1], points, names):
         rows, points, names = rows[:-1], points[:-1], names and names[:-1]
-    _, place, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
-    if shared := [str(row.line) for row, k in zip(rows, place.ravel()) if counts[k] > 1]:
-        sheet.notes.append(f"lines {', '.join(shared[:6])} share their coordinates; is z missing?")
+    if floors and not metric:
+        levels = {
+            level: k
+            for k, level in enumerate(sorted({row.cells[floors[0]] for row in rows}, key=_rank))
+        }
+        points, axes = (
+            np.c_[points, [factor * levels[r.cells[floors[0]]] for r in rows]],
+            [*axes, floors[0]],
+        )
+    unused = [k for k, title in enumerate(titles) if title and k not in (name, *axes)]
+    _note_shared_places(sheet, rows, points, {k: titles[k] for k in unused})
     used = {row.line for row in [*rows, header or rows[0]]}
     sheet.leave_out([row for row in sheet.rows if row.line not in used])
-    titles = enumerate(header.cells if header else [])
-    sheet.left_out += [
-        f"the column {title!r}" for k, title in titles if title and k not in (name, *axes)
+    sheet.leave_out_columns(titles[k] for k in unused)
+    kind = f"{len(rows):,} points in {len(axes)} dimensions, "
+    kind += f"with {metric} distances" if metric else "for drawing"
+    distances = distances_of(points, metric) / factor if metric else np.zeros((0, 0))
+    return Table(kind, distances, names, points / factor)
+
+
+def _names(sheet: Sheet, rows: list[CellRow], column: int) -> list[str]:
+    shown = as_shown(cells := [row.cells[column] for row in rows])
+    counts = Counter(cells)
+    for row, cell in zip(rows, cells):
+        if counts[cell] != 1 or not cell:
+            sheet.fail(row, f"the name {cell!r} is empty, or appears twice")
+    return [shown.get(cell, cell) for cell in cells]
+
+
+def _units(
+    header: CellRow | None, rows: list[CellRow], first: CellRow, axes: list[int]
+) -> list[str]:
+    """In the headings, or in a row under them. An axis without one has that of the others."""
+    under = [row for row in rows if header and header.line < row.line < first.line][:1]
+    units = [unit_in(header.cell(k)) if header else "" for k in axes]
+    units = [
+        own or "".join(row.cell(k).strip("([-])") for row in under) for own, k in zip(units, axes)
     ]
-    kind = f"{len(rows):,} points in {len(axes)} dimensions, with {metric} distances"
-    return Table(kind, distances_of(points, metric) / factor, names, points / factor)
+    return [unit or max(units) for unit in units] if any(map(is_length, units)) else [""]
+
+
+def _rank(floor: str) -> tuple[float, str]:
+    """A floor without a number, such as "Ground", comes before the first."""
+    digits = re.search(r"-?\d{1,9}", floor)
+    return int(digits[0]) if digits else -0.5, floor
+
+
+def _note_shared_places(
+    sheet: Sheet, rows: list[CellRow], points: Floats, unused: dict[int, str]
+) -> None:
+    _, place, counts = np.unique(points, axis=0, return_inverse=True, return_counts=True)
+    if shared := [(row, k) for row, k in zip(rows, place.ravel()) if counts[k] > 1]:
+        parting = [
+            title
+            for column, title in unused.items()
+            if len({(k, row.cell(column)) for row, k in shared}) > len({k for _, k in shared})
+        ]
+        advice = (
+            f"{listed(parting)} is left out; if it is a height, head it z"
+            if parting
+            else "is z missing?"
+        )
+        lines = lines_text([row for row, _ in shared])
+        sheet.notes.append(f"{lines} share their places with other points; {advice}")
 
 
 def _is_heading(row: CellRow) -> bool:
@@ -78,6 +145,8 @@ def _is_location(
 ) -> bool:
     """One whose numbers are missing must not pass for a title, a note or a row of units."""
     if not any(map(str.strip, row.cells)) or (header and row.line <= header.line):
+        return False
+    if sounds_like_total(row.texts[0]) and not any(row.cells[k] for k in axes):
         return False
     if row.line >= complete[0].line:
         return row.line <= complete[-1].line or len(row.filled) > 1
@@ -139,10 +208,6 @@ def _columns(
             sheet.fail(header, f"{shown} could each be a coordinate; head the right ones x and y")
         others = [k for k in filled if k not in axes]
         worded = [k for k in others if not is_number(rows[0].cells[k])]
-        if floors := [
-            t for t in titles if len(axes) < 3 and re.match("floor|level|storey", t, re.I)
-        ]:
-            sheet.fail(header, f"how far apart is one {floors[0]!r} from the next? Give it as z")
         distinct = [
             k
             for k in worded + others
@@ -151,7 +216,7 @@ def _columns(
         first = [k for k in others if k < min(axes)]
         best = [k for k in distinct if k in first] or distinct[: bool(worded)] or worded or first
         return next(iter(best), None), axes
-    if len(filled) == 2:
+    if len(filled) == 2 and not (header and _axes(header)):
         return None, filled
     axes = [k for k in filled[1:] if is_number(rows[0].cells[k])]
     if len(axes) == 2 or (

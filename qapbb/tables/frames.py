@@ -1,21 +1,32 @@
 """DataFrames, by the same rules as a spreadsheet's tables. pandas itself is never imported."""
 
+import math
 import re
 import warnings
+from decimal import Decimal
+from functools import cache
+from numbers import Integral, Number, Real
 from typing import Any
 
 import numpy as np
 
 from qapbb.arrays import Matrix
-from qapbb.errors import InputError
-from qapbb.tables.cells import CellRow
-from qapbb.tables.chart_rules import NO_VALUE, Chart, complete_distances, positions, squared
-from qapbb.tables.list_columns import find_columns
+from qapbb.errors import InputError, TableWarning
+from qapbb.tables.cells import CellRow, cleaned, is_number, spelled
+from qapbb.tables.chart_rules import NO_VALUE, Chart, complete_distances, squared
+from qapbb.tables.list_columns import amount_column
+from qapbb.tables.list_names import standard_names
+from qapbb.tables.list_rules import (
+    could_be_three_pairs,
+    end_columns,
+    heads_a_matrix,
+    serial_columns,
+    total_rows,
+)
 from qapbb.tables.matrices import as_matrix, check_size
-from qapbb.tables.pair_list import read_flow_list
+from qapbb.tables.names import positions
+from qapbb.tables.pair_list import grouped, summed
 from qapbb.tables.sheet import Sheet
-
-_NO_SCALE = {"": ""}
 
 
 def is_frame(data: Any) -> bool:
@@ -35,19 +46,13 @@ def square_frame(frame: Any, name: str) -> tuple[Matrix, list[Any] | None]:
     """`name` is "A" for flows, and "B" for distances."""
 
     def warn(text: str) -> None:
-        warnings.warn(f"{name}: {text}", stacklevel=6)
+        warnings.warn(f"{name}: {text}", TableWarning, stacklevel=6)
 
-    if _may_be_list(frame) and (
-        columns := find_columns(sheet := _sheet_of(frame, name), _NO_SCALE)
-    ):
-        if name == "B":
-            raise InputError("B is a list of pairs; pivot it, or pass shortest paths as a matrix")
-        table = read_flow_list(sheet, columns, _NO_SCALE)
+    if ends := _list_ends(frame, name):
+        matrix, labels = _read_list(frame, ends, sheet := Sheet(name, []))
         for text in sheet.notes:
             warn(text)
-        ends = frame.iloc[:, [columns.source, columns.target]].to_numpy(object).ravel()
-        labels = {_text(label): label for label in reversed(dict.fromkeys(ends))}
-        return table.matrix, [labels.get(text, text) for text in table.names or ()]
+        return matrix, labels
     chart = chart_of(_without_marks(frame), name)
     if (chart.rows is None) != (chart.columns is None):
         _name_the_counted_axis(chart, frame, warn)
@@ -65,19 +70,75 @@ def square_frame(frame: Any, name: str) -> tuple[Matrix, list[Any] | None]:
     return np.ascontiguousarray(values), chart.names
 
 
-def _may_be_list(frame: Any) -> bool:
-    """Unlike a file, a frame says which of its cells are labels."""
-    header, numeric = frame.columns.tolist(), all(kind.kind in "biuf" for kind in frame.dtypes)
-    if set(map(str, header)) & set(frame.index[:1000].tolist()):
-        return False
-    titled = all(isinstance(title, str) for title in header)
-    return not numeric or (titled and (_labels(frame.index) is None or len(frame) != len(header)))
+def _list_ends(frame: Any, name: str) -> tuple[int, int] | None:
+    """Unlike a file, a frame says which of its cells are labels, and which are numbers."""
+    header = frame.columns.tolist()
+    if not len(frame) or set(header) & set(frame.index[:1000].tolist()) & set(map(str, header)):
+        return None
+    square = len(frame) == len(header) and all(kind.kind in "iuf" for kind in frame.dtypes)
+    if (ends := end_columns(header)) and square:
+        zeros = np.diagonal(frame.fillna(0).to_numpy()) == 0
+        return None if heads_a_matrix(header, ends, zeros.tolist()) else ends
+    if ends or len(header) != 3:
+        return ends
+    first, titled = frame.iloc[0].tolist()[:2], isinstance(header[0], str)
+    if (
+        titled
+        and square
+        and frame.index.tolist() == [0, 1, 2]
+        and could_be_three_pairs(frame.fillna(0).to_numpy().tolist())
+    ):
+        raise InputError(
+            f'{name} could be a list or a matrix; name its columns "from", "to" and "amount" if it '
+            f"is a list, or else pass {name}.to_numpy()"
+        )
+    worded = all(isinstance(cell, str) and not is_number(cell.strip()) for cell in first)
+    worded |= len(frame) != 3 and not any(isinstance(cell, Number) for cell in first)
+    return (0, 1) if worded or (titled and len(frame) > 4) else None
 
 
-def _sheet_of(frame: Any, name: str) -> Sheet:
-    header = [] if _labels(frame.columns) is None else [frame.columns.tolist()]
-    rows = header + frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    return Sheet(name, [CellRow(k + 1, list(map(_text, row))) for k, row in enumerate(rows)])
+def _read_list(frame: Any, ends: tuple[int, int], sheet: Sheet) -> tuple[Matrix, list[Any]]:
+    if sheet.name == "B":
+        raise InputError("B is a list of pairs; pivot it, or pass shortest paths as a matrix")
+    header, sample = CellRow(0, list(map(str, frame.columns))), frame.iloc[:200].to_numpy(object)
+    kinds = [CellRow(0, ["1" if isinstance(x, Number) else "a" for x in row]) for row in sample]
+    amount = amount_column(sheet, header, kinds, ends, {})
+    if amount is None and len(header.cells) > 2 + len(serial_columns(header.cells)):
+        sheet.fail(None, "it is a list, but which column holds the amounts is not clear")
+    if frame.iloc[:, [*ends, ends[0] if amount is None else amount]].isna().to_numpy().any():
+        sheet.fail(None, "it is a list with an empty cell")
+    amounts = [1] * len(frame) if amount is None else frame.iloc[:, amount].tolist()
+    if not all(isinstance(x, Real | Decimal) and math.isfinite(x) for x in amounts):
+        sheet.fail(None, f"the column {header.cell(amount or 0)!r} holds other things than amounts")
+    # As decimals, so that 0.1 and 0.2 add up to 0.3.
+    exact = [int(x) if isinstance(x, Integral) else Decimal(repr(float(x))) for x in amounts]
+    labels = [end for pair in zip(*(frame.iloc[:, k].tolist() for k in ends)) for end in pair]
+    texts = list(map(cache(_text), labels))  # one column may hold as text what the other counts
+    label_of = dict(zip(reversed(texts), reversed(labels)))
+    for k in reversed(total_rows(texts, exact)):
+        sheet.notes.append(f"the totals in the row {frame.index[k]!r} are left out")
+        del texts[2 * k : 2 * k + 2], exact[k]
+    pairs = grouped(standard_names(sheet, texts, typed=True), texts, exact)
+    return summed(pairs), [label_of[text] for text in pairs.names]
+
+
+def frame_rows(frame: Any) -> list[CellRow]:
+    """As a sheet would hold it. An index is a first column, unless it only counts."""
+
+    def text(cell: Any) -> str:
+        return spelled(cell) if isinstance(cell, float) else cleaned(str(cell))
+
+    rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    header, index = _labels(frame.columns), frame.index.tolist()
+    counts = frame.index.name is None and all(isinstance(label, int) for label in index)
+    if not counts or (header and len(set(map(str, header)) & set(map(str, index))) > 1):
+        levels = [list(label) if frame.index.nlevels > 1 else [label] for label in index]
+        rows = [[*own, *row] for own, row in zip(levels, rows)]
+        corner = ["name" if name is None else name for name in frame.index.names]
+        header = [*corner, *frame.columns.tolist()]
+    return [
+        CellRow(k, list(map(text, row))) for k, row in enumerate([header] * bool(header) + rows, 1)
+    ]
 
 
 def _text(cell: Any) -> str:
@@ -86,12 +147,14 @@ def _text(cell: Any) -> str:
 
 def _without_marks(frame: Any) -> Any:
     """An X on the diagonal is a blank, and has made `read_csv` keep its column as text."""
-    if frame.shape[0] != frame.shape[1] or all(kind.kind != "O" for kind in frame.dtypes):
+    if frame.shape[0] != frame.shape[1]:
+        return frame
+    if all(kind.kind != "O" for kind in frame.dtypes) and not frame.isin([np.inf]).any(axis=None):
         return frame
     cells, found = frame.to_numpy(object, copy=True), False
     own = positions(frame.columns.tolist(), frame.index.tolist())
     for i, k in enumerate(range(len(own)) if None in own else own):
-        if isinstance(cells[i, k], str) and NO_VALUE.fullmatch(cells[i, k].strip()):
+        if isinstance(cells[i, k], str | float) and NO_VALUE.fullmatch(str(cells[i, k]).strip()):
             cells[i, k], found = None, True
     for place, cell in np.ndenumerate(cells) if found else ():
         if isinstance(cell, str) and re.fullmatch(r"\s*-?\d+(\.\d+)?\s*", cell):

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from qapbb.errors import InputError
+from qapbb.tables.areas import letters
 from qapbb.tables.coordinates import distances_of
 from qapbb.tables.matrices import largest_size, size_limit
 from qapbb.tables.sheet import Table
@@ -25,12 +26,7 @@ def make_grid(shape: Any, metric: str) -> Table:
     if rows * columns > largest_size():
         raise InputError(f"a grid of {rows * columns:,} cells is past the limit of {size_limit()}")
     cells = [divmod(k, columns) for k in range(rows * columns)]
-    names = [f"{_letters(row)}{column + 1}" for row, column in cells]
+    names = [f"{letters(row)}{column + 1}" for row, column in cells]
     points = np.array([(column, -row) for row, column in cells], float)
     kind = f"{rows} rows of {columns} cells, with {metric} distances"
     return Table(kind, distances_of(points, metric), names, points)
-
-
-def _letters(row: int) -> str:
-    """A to Z, then AA."""
-    return (_letters(row // 26 - 1) if row >= 26 else "") + chr(ord("A") + row % 26)

@@ -10,9 +10,9 @@ import numpy as np
 
 from qapbb.arrays import Ints, Matrix
 from qapbb.errors import InputError
-from qapbb.tables.chart_rules import positions
 from qapbb.tables.frames import chart_of, is_frame, square_frame
 from qapbb.tables.matrices import as_matrix, check_size, from_objects
+from qapbb.tables.names import positions
 
 Names = tuple[Any, ...] | None
 

@@ -14,6 +14,7 @@ from qapbb.tables.sheet import Sheet, Table, whole_multiples
 
 
 def read_links(sheet: Sheet) -> Table:
+    """The distance is infinite where no path leads."""
     from scipy.sparse import csgraph
 
     if (columns := find_columns(sheet, {}, certain=True)) is None:
@@ -29,8 +30,5 @@ def read_links(sheet: Sheet) -> Table:
     direct[pairs.targets, pairs.sources] = lengths
     direct[pairs.sources, pairs.targets] = lengths
     paths = csgraph.shortest_path(csgraph.csgraph_from_dense(direct, null_value=np.inf))
-    if np.isinf(paths).any():
-        one, other = (names[k] for k in np.argwhere(np.isinf(paths))[0])
-        sheet.fail(None, f"no path leads from {one!r} to {other!r}")
     each = " of length 1" if columns.amount is None else columns.shown_amount
     return Table(f"{count:,} links{each} among {len(names):,} locations", paths / factor, names)

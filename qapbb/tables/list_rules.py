@@ -1,12 +1,11 @@
 """How a list of from, to and amount is told from a chart, in a file or a DataFrame."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from qapbb.tables.chart_rules import TOTALS, listed
+from qapbb.tables.names import TOTALS, listed, look_of
 
 # Of each end: the words that say so anywhere in a title, and those that do as its first.
 _FROM = "from|von|desde|origin|source", "src|start|sender|tail|quelle|de|origen|origine|da|van"
@@ -16,13 +15,37 @@ _FLOW = "flows?|trips|count|quantity|qty|volume|moves|loads|pallets|menge|anzahl
 _LENGTH = "length|distance|metres|meters|m|km|ft|feet"
 _SERIAL = "no|nr|id|number|date|year|week"
 
+_ORDER = (
+    "orders?|orderid|invoice(?:no)?|baskets?|transactions?|tickets?|receipts?|picklist"
+    "|auftrags?(?:nr|nummer)?|bestellung|commande|pedido"
+)
+_ITEM = (
+    "items?|itemid|skus?|products?|productid|articles?|materials?|parts?|stock(?:code)?"
+    "|artikel(?:nr|nummer)?|produkt|produit|producto"
+)
+_DETAIL = (
+    "date|time|line|position|pos|qty|quantity|price|value|total|weight|status|type|group|category"
+    "|count|datum|menge"
+)
+
+
+def order_columns(header: Sequence[Any]) -> tuple[list[int], list[int]]:
+    """Those that are headed like an order, and those like an item."""
+    details = headed(header, _DETAIL, slice(None))
+    orders, items = (
+        [k for k in headed(header, words, slice(None)) if k not in details]
+        for words in (_ORDER, _ITEM)
+    )
+    plain = [k for k in items if k not in orders]  # "order_item_id" may only count the lines
+    return [k for k in orders if k not in items], plain or items
+
 
 def end_columns(header: Sequence[Any]) -> tuple[int, int] | None:
     """The columns that are headed like "from" and "to"."""
     first, second = (
-        _headed(header, "|".join(words), slice(None), alone=True)
-        or _headed(header, words[0], slice(None))
-        or _headed(header, words[1], slice(1))
+        headed(header, "|".join(words), slice(None), alone=True)
+        or headed(header, words[0], slice(None))
+        or headed(header, words[1], slice(1))
         for words in (_FROM, _TO)
     )
     return (first[0], second[0]) if len(first) == len(second) == 1 and first != second else None
@@ -35,15 +58,15 @@ def heads_a_matrix(header: Sequence[Any], ends: tuple[int, int], diagonal: Seque
 
 
 def amount_columns(header: Sequence[Any], lengths: bool = False) -> list[int]:
-    plain = _headed(header, "amount", slice(1), alone=True)
-    return plain or _headed(header, f"{_EITHER}|{_LENGTH if lengths else _FLOW}", slice(1))
+    plain = headed(header, "amount", slice(1), alone=True)
+    return plain or headed(header, f"{_EITHER}|{_LENGTH if lengths else _FLOW}", slice(1))
 
 
 def serial_columns(header: Sequence[Any]) -> list[int]:
     """Such as "Order no", whose numbers count nothing. "Number" and "Trips a week" do."""
     return [
         k
-        for k in _headed(header, _SERIAL, slice(-1, None))
+        for k in headed(header, _SERIAL, slice(-1, None))
         if _words(header[k]) != ["number"]
         and (len(_words(header[k])) == 1 or _words(header[k])[-1] not in ("year", "week"))
     ]
@@ -54,7 +77,7 @@ def _words(title: Any) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
-def _headed(header: Sequence[Any], words: str, part: slice, alone: bool = False) -> list[int]:
+def headed(header: Sequence[Any], words: str, part: slice, alone: bool = False) -> list[int]:
     return [
         k
         for k, title in enumerate(map(_words, header))
@@ -82,23 +105,18 @@ def total_rows(ends: list[Any], amounts: list[Any]) -> list[int]:
     for k in (0, len(amounts) - 1) if len(amounts) > 3 else ():
         pair = ends[2 * k : 2 * k + 2]
         if 2 * amounts[k] == total and all(ends.count(name) == pair.count(name) for name in pair):
-            return [k]
+            return [k] * (not any(str(name).isdecimal() for name in pair))
     return []
 
 
 def doubts_about(names: list[str]) -> list[str]:
     """No header fixes a list's names, so a slip of the pen would make a new facility."""
-    notes, looks = [], Counter(map(_look, names))
+    notes, looks = [], Counter(map(look_of, names))
     words = [name for name in names if not name.isdecimal()]
     if len(words) == 1 and len(names) > 3:
         notes.append(f"{words[0]!r} is taken as a name, though all others are numbers")
     if totals := [name for name in words if name.casefold() in TOTALS]:
         notes.append(f"{listed(totals)} is taken as a name; delete its rows if it is a total")
-    if alike := [name for name in names if looks[_look(name)] > 1]:
+    if alike := [name for name in names if looks[look_of(name)] > 1]:
         notes.append(f"{listed(alike)} differ only in case or spelling, and are kept apart")
     return notes
-
-
-def _look(name: str) -> str:
-    plain = re.sub(r"[\s_-]|\.$", "", unicodedata.normalize("NFKC", name).casefold())
-    return (plain.lstrip("0") if name.isdecimal() else plain) or name

@@ -7,8 +7,6 @@ from qapbb.errors import InputError
 from qapbb.tables.cells import MARKED, CellRow, is_number, is_rule
 from qapbb.tables.numbers import shorten
 
-_TITLE_ROWS = 12
-
 
 @dataclass
 class Layout:
@@ -46,56 +44,6 @@ def _column(rows: list[CellRow], k: int) -> list[str]:
     return [row.cell(k) for row in rows]
 
 
-def _without_extras(rows: list[CellRow]) -> list[CellRow]:
-    """Where a column repeats a header's names: put it first, and drop the notes."""
-    top = next((k for k, row in enumerate(rows) if any(map(is_number, row.cells))), 0)
-    for start, header in enumerate(rows[:_TITLE_ROWS]):
-        if not _is_words(header) or (
-            start > top and not _is_named_below(header, rows[start + 1 :])
-        ):
-            continue
-        below = rows[start + 1 :]
-        across = {name_key(cell) for cell in header.cells if cell}
-        columns = [_column(below, k) for k in range(len(header.cells))]
-        matches = [len(across & set(map(name_key, column))) for column in columns]
-        if max(matches) < 2:
-            continue
-        names = matches.index(max(matches))
-        down = set(map(name_key, columns[names]))
-        kept = [
-            k
-            for k, title in enumerate(header.cells)
-            if k != names and not _is_extra(title, columns[k], down)
-        ]
-        body = [
-            row
-            for row, name in zip(below, columns[names])
-            if not _is_extra(name, row.cells, across)
-        ]
-        # Cells that are missing or surplus stay so, for the checks that follow.
-        return [
-            CellRow(
-                row.line,
-                [row.cells[k] for k in (names, *kept) if k < len(row.cells)]
-                + row.cells[len(columns) :],
-            )
-            for row in (header, *body)
-        ]
-    return rows
-
-
-def _is_named_below(header: CellRow, below: list[CellRow]) -> bool:
-    """Whether all its titles but a corner come again, as they must under a title with a number."""
-    cells = {cell for row in below for cell in row.cells}
-    return sum(header.cells[k] not in cells for k in header.filled) <= 1 < len(header.filled) - 1
-
-
-def _is_extra(name: str, cells: list[str], partners: set[str]) -> bool:
-    if name and name_key(name) in partners:
-        return False
-    return (any(cells) or not name) and not any(map(is_number, cells))
-
-
 def _heads_with_numbers(rows: list[CellRow]) -> bool:
     """Whether distinct whole numbers stand above a square that has nothing on its diagonal."""
     top, *body = [row for row in rows if _is_data(row)] or [CellRow(0, [])]
@@ -117,7 +65,6 @@ class _Finder:
     def find(self, rows: list[CellRow]) -> Layout:
         if not rows:
             raise InputError(f"{self.name}: the file holds no table")
-        rows = rows if self.shape else _without_extras(rows)
         first = next((k for k, row in enumerate(rows) if _is_data(row)), len(rows))
         right = max((row.filled[-1] for row in rows[first:] if _is_data(row)), default=1)
         headers = [

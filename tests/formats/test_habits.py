@@ -125,7 +125,7 @@ def test_a_corrupt_npz_is_read_right_or_refused(read, position, flip):
 ODD = QAPLIB.with_name("qaplib-odd")
 
 
-@pytest.mark.skipif(not ODD.is_dir(), reason=f"the irregular QAPLIB files are not at {ODD}")
+@pytest.mark.skipif(not ODD.is_dir(), reason="QAPLIB_DIR has no folder qaplib-odd beside it")
 @pytest.mark.parametrize(
     ("name", "best"),
     [

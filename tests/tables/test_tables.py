@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import qapbb
 
+pytestmark = pytest.mark.filterwarnings("ignore::qapbb.TableWarning")
 FLOW = ",Saw,Drill,Paint\nSaw,0,5,1.5\nDrill,0,0,3\nPaint,2,0,0\n"
 DISTANCE = ",N,S,W\nN,0,4,7\nS,4,0,2\nW,7,2,0\n"
 A, B = [[0, 5, 1.5], [0, 0, 3], [2, 0, 0]], [[0, 4, 7], [4, 0, 2], [7, 2, 0]]

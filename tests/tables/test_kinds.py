@@ -12,7 +12,8 @@ import pytest
 
 import qapbb
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "formats" / "cases"
+pytestmark = pytest.mark.filterwarnings("ignore::qapbb.TableWarning")
 FLOWS = [[0, 7, 1], [2, 0, 9], [0, 3, 0]]
 LIST = "from,to,trips\nSaw,Mill,7\nSaw,Pack,1\nMill,Saw,2\nMill,Pack,9\nPack,Mill,3\n"
 CHART = ",Saw,Mill,Pack\nSaw,0,7,1\nMill,2,0,9\nPack,0,3,0\n"
@@ -267,7 +268,7 @@ def test_the_right_columns_and_rows_of_a_log(read, flow):
         ({"flow": "From,To,Weight (kg),Loads\nSaw,Mill,9,2\nMill,Pack,4,1\n"}, "could each be"),
         ({"flow": LIST.replace("Saw,Pack", '",Pack')}, "line 3: a quotation mark"),
         ({"flow": LIST.replace("Mill,Saw", '"Mill,Saw')}, "line 4: a quotation mark"),
-        ({"flow": ",A,B,C,Total,%\nA,0,5,1,6,40\nB,0,0,4,4,27\nC,3,2,0,5,33\n"}, "'Total'"),
+        ({"flow": ",A,B,C,Total,%\nA,0,5,1,7,40\nB,0,0,4,4,27\nC,3,2,0,5,33\n"}, "'Total'"),
         ({"links": "from,to,m\nA,B,-\nA,C,2\nB,C,3\n"}, "line 2: .* has no amount"),
         ({"coordinates": "n,x min,y min,x max,y max\nA,0,0,1,1\nB,2,0,3,1\n"}, "could each be"),
     ],
@@ -308,7 +309,10 @@ def test_frame_lists_as_pandas_reads_them():
     assert flows(CHART.replace(",0,7", ",X,7"), index_col=0).A.tolist() == FLOWS
     with pytest.warns(UserWarning, match="totals"):
         assert flows(LIST + "Total,Total,22\n").A.tolist() == FLOWS
-    assert flows("Id;From;To;Trips\n1;a;b;1,5\n2;a;c;7\n", sep=";").A[0, 1] == 1.5
+    assert flows("start,end,5\nend,c,2\n", header=None).A.sum() == 7
+    assert flows("x,y,2020\na,b,1e30\nb,c,1\n").A[0].tolist() == [0, 1e30, 0]
+    with pytest.raises(qapbb.InputError, match="which column holds the amounts"):
+        flows("x,y,z\na,b,low\nb,c,high\n")
 
 
 @pytest.mark.parametrize("limit", [np.inf, np.float32(30)])

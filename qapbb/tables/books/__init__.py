@@ -1,0 +1,1 @@
+"""Workbooks: one module for each format, and `book.py` for what they share."""
