@@ -6,6 +6,7 @@ Mill,2,X,
 Pack,5,,X
 """
 
+import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -45,6 +46,9 @@ def read_chart(
         sheet.fail(layout.rows[0], error)
     if not distances and is_one_sided(matrix):
         sheet.notes.append("it has flows on one side of its diagonal only; each counts once")
+    if _has_sources_across(sheet.rows, layout):
+        sheet.notes.append("as its headings say, the columns are from and the rows are to")
+        matrix = matrix.T
     shown = as_shown([*(layout.row_names or ()), *(layout.column_names or ())])
     names = chart.names and [shown.get(name, name) for name in chart.names]
     both = set(layout.row_names or ()) & set(layout.column_names or ())
@@ -79,8 +83,18 @@ def chart_of(sheet: Sheet, layout: Layout) -> Chart:
     return Chart(matrix, blank, layout.row_names, layout.column_names)
 
 
+def _has_sources_across(rows: list[CellRow], layout: Layout) -> bool:
+    above = [row for row in rows[:12] if row.line < (layout.header_line or 0)]
+    is_from = any(
+        row.filled[0] and row.texts[0].casefold() == "from" for row in above if row.filled
+    )
+    return is_from and any(row.cell(0).casefold() == "to" for row in rows[len(above) :])
+
+
 def _without_count(rows: list[CellRow]) -> list[CellRow]:
     """A line before the table may give its size, once or twice."""
+    if rows and (said := re.fullmatch(r"n ?= ?(\d+)", " ".join(rows[0].texts), re.I)):
+        rows = [CellRow(rows[0].line, [said[1]]), *rows[1:]]
     filled = [row for row in rows if any(map(has_value, row.cells))]
     if len(filled) < 3 or not set(size := filled[0].texts) <= {size[0]} or not size[0].isdecimal():
         return rows
@@ -115,6 +129,13 @@ def _marked(rows: list[CellRow]) -> list[CellRow]:
     leads = [(row.filled[0], row.cells[row.filled[0]]) for row in rows[header + 1 :] if row.filled]
     named = Counter(k for k, cell in leads if cell not in marks and not is_number(cell))
     name_column = next((k for k, count in named.most_common(1) if 2 * count >= len(leads)), None)
+    side = [row.cell(0) for row in rows[1:] if any(row.cells)]
+    if (
+        len(set(side)) == len(side) > 1
+        and rows[0].cells[1:] == side
+        and not any(map(is_number, side))
+    ):
+        header = name_column = 0
     body = [
         CellRow(
             line,

@@ -18,7 +18,7 @@ from qapbb.tables.matrices import largest_size, size_limit
 from qapbb.tables.names import TOTALS, as_shown, listed, sounds_like_total
 from qapbb.tables.numbers import Number
 from qapbb.tables.sheet import Sheet, Table, lines_text, whole_multiples
-from qapbb.tables.units import conversions, is_length, unit_in
+from qapbb.tables.units import conversions, is_length, row_factors, unit_in
 
 METRICS = ("manhattan", "euclidean")
 _AXIS = re.compile(r"(?:^|[\W_])([xyz])(?:$|[\W_]|coord|pos)", re.IGNORECASE)
@@ -41,6 +41,9 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
     rows = [row for row in sheet.rows if sum(map(is_number, row.cells)) > 1 and not is_rule(row)]
     if not rows:
         sheet.fail(None, "expected the columns name, x and y, but no row has two numbers")
+    if sheet.rows[0].texts == [str(len(rows))]:
+        sheet.rows = sheet.rows[1:]
+        sheet.left_out.append("the count on the first line")
     above = [row for row in sheet.rows if row.line < rows[0].line and _is_heading(row)]
     header = next((row for row in above if len(_axes(row)) > 1), above[-1] if above else None)
     name, axes = _columns(sheet, header, rows)
@@ -51,6 +54,8 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
         sure := [titles[k] for k in floors if re.match("floor|level|storey", titles[k], re.I)]
     ):
         sheet.fail(header, f"how far apart is one {sure[0]!r} from the next? Give it as z")
+    if metric and floors:
+        sheet.notes.append(f"{titles[floors[0]]!r} is left out; to count the floors, give z")
     every = sheet.filled_down(sheet.rows, [*axes, *floors])
     every = [row.padded((name or 0) + 1) for row in every]
     units = _units(header, every, rows[0], axes)
@@ -64,8 +69,19 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
         sheet.fail(None, f"{len(rows):,} locations are past the limit of {size_limit()}")
     names = None if name is None else _names(sheet, rows, name)
     number = sheet.number_reader(row.cells[k] for row in rows for k in axes)
+    if (
+        len(units) > 2
+        and len({row.cells[axes[2]] for row in rows}) == 1
+        and not is_length(units[2])
+    ):
+        units[2] = units[0]
     factors: Sequence[Number] = conversions(sheet, units) if len(set(units)) > 1 else (1, 1, 1)
-    lengths = [(number(r.cells[k], r) or 0) * f for r in rows for k, f in zip(axes, factors)]
+    by_row: Sequence[Number] = row_factors(sheet, titles, rows) or [1] * len(rows)
+    lengths = [
+        (number(row.cells[k], row) or 0) * factor * own
+        for row, own in zip(rows, by_row)
+        for k, factor in zip(axes, factors)
+    ]
     points, factor = whole_multiples(lengths)
     points = points.reshape(len(rows), -1)
     if _ends_in_total(sheet, rows[-1], points, names):
@@ -158,6 +174,8 @@ def _is_location(
 
 def _ends_in_total(sheet: Sheet, last: CellRow, points: Floats, names: list[str] | None) -> bool:
     """Unlike a chart's, these sums can agree by chance, as in the corners of a square."""
+    if names and len(names) > 2 and names[-1].casefold() in ("average", "mean"):
+        return bool(np.allclose(points[-1], points[:-1].mean(0), 0.01))
     if len(points) < 3 or not np.allclose(points[-1], points[:-1].sum(0), 1e-3):
         return False
     if names and names[-1].casefold() in TOTALS:

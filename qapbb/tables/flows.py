@@ -94,15 +94,17 @@ def _as_list(sheet: Sheet, columns: Columns, scale: Scale) -> Table:
     if not end_columns(titles):
         rows = sheet.rows[columns.start :][:_SAMPLE]
         sources, targets = ({row.cell(k) for row in rows} - {""} for k in columns[1:3])
-        if _heads_orders(titles) or looks_like_routes(sheet, not sources & targets):
+        is_two_sided = not sources & targets
+        if (is_two_sided and _heads_orders(titles)) or looks_like_routes(sheet, is_two_sided):
             sheet.fail(None, "its first two columns do not look like pairs", UnexplainedError)
-        if not sources & targets and len(rows) > 2:
+        if is_two_sided and len(rows) > 2:
             sheet.notes.append("no name is in both of its first columns; are they from and to?")
     return read_flow_list(sheet, columns, scale)
 
 
 def _heads_orders(titles: list[str]) -> bool:
-    return all(order_columns(titles)) and not end_columns(titles)
+    orders, items = order_columns(titles)
+    return bool(orders and items and items[:2] != [0, 1] and not end_columns(titles))
 
 
 def _split_keys(sheet: Sheet) -> None:
@@ -144,6 +146,7 @@ def _advice(sheet: Sheet, read: Reader, error: InputError) -> InputError | None:
             line = next(row.line for row in rows if word in row.cells)
             cause = error if named else f"{sheet.name}, line {line}: {word!r} is not a number"
             return InputError(f"{cause}; if it means no flow, give --empty {shell_word(word)}")
-    if not is_headed and looks_like_routes(sheet, True):
+    is_chart = repeats_its_names(rows)
+    if not (is_headed or is_chart) and looks_like_routes(sheet, True):
         return InputError(f"{error}. If its rows are routes, give it as --routes")
     return None

@@ -14,6 +14,11 @@ _WHOLE = re.compile(r"([1-9]\d*|0)[.,]0+|\d(?:\.\d+)?[eE]\+\d\d")  # as programs
 def standard_names(sheet: Sheet, cells: list[str], typed: bool = False) -> dict[str, str]:
     """For each spelling its name, in the order of the names. In `typed` data, "3.0" is no 3."""
     shown = as_shown(cells)
+    spellings = {(str(cell), getattr(cell, "alias", cell)) for cell in cells} if shown else ()
+    for value, text in spellings:
+        if value in shown and text != shown[value] and (text != value or not value.isdecimal()):
+            both = f"{str(shown[value])!r} and {text!r}"
+            sheet.fail(None, f"{both} are one number in two formats; store the names as text")
     names = {text: shown.get(text, str(text)) for text in dict.fromkeys(cells)}
     if not names:
         sheet.fail(None, "the list holds no pair")

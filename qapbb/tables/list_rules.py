@@ -64,10 +64,11 @@ def amount_columns(header: Sequence[Any], lengths: bool = False) -> list[int]:
 
 def serial_columns(header: Sequence[Any]) -> list[int]:
     """Such as "Order no", whose numbers count nothing. "Number" and "Trips a week" do."""
-    return [
+    return headed(header, "shift|operator|driver", slice(1), alone=True) + [
         k
         for k in headed(header, _SERIAL, slice(-1, None))
         if _words(header[k]) != ["number"]
+        and not (re.fullmatch(_FLOW, _words(header[k])[0]) and "(" in str(header[k]))
         and (len(_words(header[k])) == 1 or _words(header[k])[-1] not in ("year", "week"))
     ]
 

@@ -10,8 +10,10 @@ import re
 from qapbb.tables.cells import CellRow, counts_up, has_value, is_number
 from qapbb.tables.names import PIVOT_BLANK, sounds_like_total
 from qapbb.tables.sheet import Sheet
+from qapbb.tables.side_lines import is_serial
 
 _TITLE_ROWS = 12
+_FIRST = "0", "1", "1."
 _NUMBERED = re.compile(r"\(?(\d+)[.):]?\s*[-\u2013]?\s*([^\W\d].*)")
 
 
@@ -125,7 +127,7 @@ def _cut(sheet: Sheet, header: CellRow, below: list[CellRow], names: int) -> lis
 
 def _numbers_the_rows(title: str, cells: list[str]) -> bool:
     own = [cell for cell in cells if cell]
-    return counts_up(own) and (not title or (own[0] in ("0", "1", "1.") and len(own) > 2))
+    return counts_up(own) and (not title or is_serial(title) or (own[0] in _FIRST and len(own) > 4))
 
 
 def _is_extra(sheet: Sheet, name: str, cells: list[str], partners: set[str]) -> bool:

@@ -6,7 +6,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
-TOTALS = {"total", "totals", "grand total", "sum", "all", "summe", "gesamt"}  # even if they are off
+# These are totals even if their numbers are off.
+TOTALS = {"total", "totals", "grand total", "subtotal", "sum", "all", "summe", "gesamt"}
 _TOTAL_WORD = re.compile(r"\b(?:(?:sub-?)?totals?|sum|\w*summe|gesamt\w*|ergebnis)\b", re.I)
 # What a pivot table calls a missing name.
 PIVOT_BLANK = re.compile(r"\((?:blank|empty|leer|vide|vuoto|leeg|en blanco|vazio)\)", re.I)

@@ -5,6 +5,7 @@ order,item,quantity
 1,Nut,40
 """
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,7 +44,24 @@ def read_orders(sheet: Sheet, choice: str | Sequence[str] | None) -> Table:
     titles = enumerate(header.cells if header else [])
     sheet.leave_out_columns(title for k, title in titles if k not in (order, item))
     kind = f"{len(numbers):,} orders with {len(rows):,} lines among {len(names):,} items"
+    if len(rows) > 1 and holds.nnz == len(numbers):
+        sheet.fail(None, "no order holds two items; give each item of an order a row of its own")
+    if choice is None and header and len(header.filled) > 2 and _count_lines(orders, items):
+        cause = f"{header.cells[item]!r} seems to count the lines"
+        sheet.fail(header, f"{cause}; give --flow-columns ORDER,ITEM")
     return Table(kind, triu(holds.T @ holds, 1).toarray(), list(names))
+
+
+def _count_lines(orders: list[str], items: list[str]) -> bool:
+    """As 1, 2, 3 or 10, 20, 30 do, within each order or through them all."""
+    seen, within = Counter[str](), []
+    for order in orders[:_SAMPLE]:
+        seen[order] += 1
+        within.append(seen[order])
+    counts = within, range(1, len(within) + 1)
+    return any(
+        items[:_SAMPLE] == [str(step * k) for k in own] for own in counts for step in (1, 10)
+    )
 
 
 def _columns(sheet: Sheet) -> Columns:
@@ -55,7 +73,12 @@ def _columns(sheet: Sheet) -> Columns:
     if not full or any(row.filled != full[0][1].filled or len(row.filled) > 2 for _, row in full):
         cause = "which columns hold the orders and the items? Head them so, or give --flow-columns"
         sheet.fail(None, cause)
-    return chosen_columns(sheet, list(map(sheet.letter, full[0][1].filled)), {})
+    (first, top), (orders, items) = full[0], order_columns(full[0][1].cells)
+    if orders == top.filled[1:] or items == top.filled[:1]:
+        return Columns(first + 1, top.filled[1], top.filled[0], None, top)
+    if not (orders or items):
+        sheet.notes.append("the first column is taken for the orders; if not, give --flow-columns")
+    return chosen_columns(sheet, list(map(sheet.letter, top.filled)), {})
 
 
 def _only(sheet: Sheet, header: CellRow, columns: list[int], rows: list[CellRow]) -> int:

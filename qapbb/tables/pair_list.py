@@ -24,7 +24,8 @@ from qapbb.tables.names import PIVOT_BLANK, listed, sounds_like_total
 from qapbb.tables.numbers import Number, as_array
 from qapbb.tables.relationship_chart import Scale, rating
 from qapbb.tables.sheet import NumberReader, Sheet, Table, UnexplainedError, lines_text
-from qapbb.tables.units import conversions, unit_columns
+from qapbb.tables.side_lines import describes_a_line
+from qapbb.tables.units import row_factors, unit_columns
 
 
 class Pairs(NamedTuple):
@@ -63,6 +64,7 @@ def read_pairs(sheet: Sheet, columns: Columns, scale: Scale) -> Pairs:
     above = [row for row in sheet.rows[:start] if not header or row.line != header.line]
     sheet.leave_out(above + remarks, pairs.names)
     _account_for_columns(sheet, columns, rows, set(ends))
+    _note_doubtful_rows(sheet, columns, rows, ends)
     return pairs
 
 
@@ -121,14 +123,28 @@ def _in_one_unit(
     sheet: Sheet, columns: Columns, rows: list[CellRow], amounts: list[Number], lengths: bool
 ) -> list[Number]:
     titles = columns.header.cells if columns.header else []
-    for k in (k for k in unit_columns(titles) if k not in columns[1:4]):
-        if len(units := dict.fromkeys(row.cell(k) for row in rows)) < 2:
-            continue
-        if lengths:
-            factor = dict(zip(units, conversions(sheet, list(units))))
-            return [amount * factor[row.cell(k)] for amount, row in zip(amounts, rows)]
-        sheet.notes.append(f"the amounts are added as they are, whatever their {titles[k]!r}")
+    titles = ["" if k in columns[1:4] else title for k, title in enumerate(titles)]
+    if lengths and (factors := row_factors(sheet, titles, rows)):
+        return [amount * factor for amount, factor in zip(amounts, factors)]
+    for k in () if lengths else unit_columns(titles):
+        if len({row.cell(k) for row in rows}) > 1:
+            sheet.notes.append(f"the amounts are added as they are, whatever their {titles[k]!r}")
     return amounts
+
+
+def _note_doubtful_rows(
+    sheet: Sheet, columns: Columns, rows: list[CellRow], ends: list[str]
+) -> None:
+    header = columns.header
+    if header and header.cells and columns.amount is None and not end_columns(header.cells):
+        sheet.notes.append(f"line {header.line} is taken as a heading; if it is a pair, add one")
+    tail = range(len(rows) - 1, max(len(rows) - 200, 1), -1)
+    gap = next((k for k in tail if rows[k].line > rows[k - 1].line + 1), 0)
+    if gap and set(ends[2 * gap :]).isdisjoint(ends[: 2 * gap]):
+        sheet.notes.append(
+            f"{lines_text(rows[gap:])}, after a gap, share no name with the rest; if they are no "
+            f"pairs, give the range {sheet.area([*filter(None, [header]), *rows[:gap]])}"
+        )
 
 
 def _without_sums(
@@ -144,6 +160,8 @@ def _without_sums(
         [r for r in others if r.line in stated], marks, marks[1:], marks[2:]
     ):
         is_labelled = any(map(sounds_like_total, row.cells))
+        if any(map(describes_a_line, row.texts[:1])) and not row.cells[columns.target]:
+            continue
         named = row.cells[columns.target].strip()  # so it is a pair that lacks its source
         runs = [(0, len(lines))] * (here in (0, len(lines)))
         own = [(i, j) for i, j in ((before, here), (here, after)) if is_labelled or j > i + 1]
@@ -176,10 +194,14 @@ def _account_for_columns(
         title, distinct = any(titles[k : k + 1]) and titles[k], set(cells)
         named = {cell for cell in distinct & names if not is_number(cell)}
         numbers = not title and any(map(has_value, distinct)) and not counts_up(cells)
-        if not is_headed and (2 * len(named) >= len(distinct) or numbers):
+        follows = (
+            columns.amount is not None and k > columns.amount and any(titles[columns.amount :][:1])
+        )
+        is_remark = follows and (title or 2 * len(cells) < len(rows))
+        if not (is_headed or is_remark) and (2 * len(named) >= len(distinct) or numbers):
             cause = f"as a list of pairs, it would leave out the data in column {sheet.letter(k)}"
             sheet.fail(None, cause, UnexplainedError)
-        if not columns.is_chosen and (2 * len(named) > len(distinct) or numbers):
+        if 2 * len(named) > len(distinct) or (numbers and not columns.is_chosen):
             sheet.notes.append(f"column {sheet.letter(k)} has names or numbers that are not used")
         sheet.left_out.append(f"the column {title!r}" if title else f"column {sheet.letter(k)}")
 

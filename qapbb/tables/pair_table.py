@@ -11,6 +11,7 @@ import numpy as np
 
 from qapbb.arrays import Mask, Matrix
 from qapbb.tables.cells import MARKED, CellRow, has_value, is_number
+from qapbb.tables.list_rules import headed
 from qapbb.tables.names import as_shown, listed, nearest, positions, sounds_like_total
 from qapbb.tables.numbers import Number, as_array
 from qapbb.tables.sheet import Sheet
@@ -18,6 +19,8 @@ from qapbb.tables.side_lines import describes_a_line, is_serial
 from qapbb.tables.table_layout import find_table
 
 Names = Sequence[str] | None
+_FACILITY = "facility|facilities|department|dept|machine|person|team|task|guest|item|who"
+_LOCATION = "locations?|place|room|bay|desk|seat|site|slot|node|table|where"
 _CROSSES = "x", "\u00d7", "\u2717", "\u2718"
 
 
@@ -75,11 +78,24 @@ def find_entries(sheet: Sheet, shape: tuple[int, int], names: tuple[Names, Names
         is_named = len(side) == len(rows) and None not in positions(known[0], side)
         if is_named and not any(map(has_value, side)):  # and has no header
             rows.insert(0, CellRow(0, ["", *known[1]]))
-        for turned in (False, True) if all(names) else ():
+        for turned in (False, True) if all(names) else (False,) * _numbers_the_top(rows, known):
             if entries := _from_chart(sheet, rows, known[:: 1 - 2 * turned]):
                 own = [Entry(j, i, text, row) for i, j, text, row in entries] if turned else entries
                 return Entries(own, names, False)
     return _in_order(sheet, shape, names)
+
+
+def _numbers_the_top(rows: list[CellRow], known: list[Sequence[str]]) -> bool:
+    """Whether it has the facilities' names down its side, under some locations' numbers."""
+    top, *body = [row for row in rows if len(row.filled) > 1] or [CellRow(0, [])]
+    side = [row.cells[0] for row in body]
+    is_named = None not in positions(known[0], side) and not any(map(has_value, side))
+    is_corner = positions(known[0], top.cells[:1]) == [None] and not has_value(top.cells[0])
+    return (
+        is_named
+        and is_corner
+        and None not in positions(known[1], list(filter(None, top.cells[1:])))
+    )
 
 
 def _place(sheet: Sheet, row: CellRow, cell: str, found: int | None, known: Sequence[str]) -> int:
@@ -89,7 +105,8 @@ def _place(sheet: Sheet, row: CellRow, cell: str, found: int | None, known: Sequ
 
 
 def _from_list(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) -> list[Entry]:
-    full = [row for row in rows if len(row.filled) > 1 and not sounds_like_total(row.texts[0])]
+    full = [row for row in rows if len(row.filled) > 2 or not sounds_like_total(row.texts[0])]
+    full = [row for row in full if len(row.filled) > 1]
     width = max((len(row.cells) for row in full), default=0)
     if not full or width > 20:
         return []
@@ -97,22 +114,32 @@ def _from_list(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) ->
     found = [
         [positions(side, [row.cells[k] for row in full]) for k in range(width)] for side in known
     ]
-    worded = any(not has_value(name) for side in known for name in side)
+    titles = [""] * width if any(map(has_value, full[0].cells)) else full[0].cells
+    titled = [headed(titles, words, slice(None)) for words in (_FACILITY, _LOCATION)]
     pairs = [(a, b) for a in range(width) for b in range(width) if a != b]
     hits = [[None not in pair for pair in zip(found[0][a], found[1][b])] for a, b in pairs]
-    own, (a, b) = max(zip(hits, pairs), key=lambda option: sum(option[0]))
-    named = (k for k, pair in enumerate(zip(found[0][a], found[1][b])) if pair != (None, None))
-    start = next((k for k in named if own[k] or any(map(has_value, full[k].cells))), len(own))
+    own, (a, b) = max(
+        zip(hits, pairs),
+        key=lambda option: (sum(option[0]), sum(map(list.__contains__, titled, option[1]))),
+    )
+    valued = [any(map(has_value, row.cells[1:])) and len(row.filled) > 2 for row in full]
+    start = next((k for k in range(len(own)) if own[k] or valued[k]), len(own))
+    if 2 * sum(own) < len(full) - (start > 0) or start > 2 or start == len(own):
+        return []
     others = [k for k in range(width) if k not in (a, b) and any(r.cells[k] for r in full[start:])]
+    others = [k for k in others if not is_serial(titles[k])]
     values = [
         k for k in others if is_number(full[start].cells[k]) or len(full[start].cells[k]) == 1
     ]
     across = max((len(set(positions(known[1], r.texts)) - {None}) for r in full[:start]), default=0)
-    if 2 * sum(own) < len(full) or start > 2 or across > 1 or (not worded and not start):
+    if across > 1:
         return []
-    if len(values) > 1:
-        if all(map(has_value, known[1])):  # then the numbers of a chart may pass for locations
+    # The numbers of a chart may pass for locations.
+    if all(map(has_value, known[1])) and b not in titled[1]:
+        are_all_numbers = all(map(has_value, known[0]))
+        if width == len(known[1]) + 1 or values[1:] or (are_all_numbers and not start):
             return []
+    if len(values) > 1:
         shown = listed([full[0].cells[k] if start else f"column {sheet.letter(k)}" for k in values])
         sheet.fail(
             None, f"{shown} could each be meant; give a range with one, or delete the others"
@@ -137,13 +164,14 @@ def _from_chart(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) -
     if not (across := [k for k, j in enumerate(heads[top]) if j is not None]):
         return []
     header, body = rows[top], rows[top + 1 :]
+    body = sheet.filled_down(sheet.filled_across(body), across)
     sides = [positions(known[0], [row.cell(k) for row in body]) for k in range(len(header.cells))]
     side = max(range(len(sides)), key=lambda k: len(set(sides[k]) - {None}))
     if not set(sides[side]) - {None} or side in across:
         return []
     columns = {}
     for k in range(max(len(row.cells) for row in rows[top:])):
-        title, numbers = header.cell(k), [row for row in body if has_value(row.cell(k))]
+        title, numbers = header.cell(k), [row for row in body if _says_something(row.cell(k))]
         if k in across and k != side:
             columns[k] = heads[top][k] or 0
         elif k > min(side, across[0]) and k != side and numbers and not _is_beside(title):
@@ -152,7 +180,7 @@ def _from_chart(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) -
     for row, i in zip(body, sides[side]):
         if (
             i is None
-            and any(map(has_value, map(row.cell, columns)))
+            and any(map(_says_something, map(row.cell, columns)))
             and not _is_beside(row.cell(side))
         ):
             _place(sheet, row, row.cell(side), None, known[0])
@@ -164,7 +192,12 @@ def _from_chart(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) -
 
 
 def _is_beside(title: str) -> bool:
-    return sounds_like_total(title) or describes_a_line(title) or is_serial(title)
+    is_total = sounds_like_total(title) and title.casefold() != "all"
+    return is_total or describes_a_line(title) or is_serial(title)
+
+
+def _says_something(cell: str) -> bool:
+    return has_value(cell) or cell.casefold() in _CROSSES
 
 
 def _in_order(sheet: Sheet, shape: tuple[int, int], names: tuple[Names, Names]) -> Entries:

@@ -1,7 +1,8 @@
 """Which rows of a sheet are routes, and which columns hold their steps and their amounts."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import islice
 
 from qapbb.tables.cells import CellRow, counts_up, has_value, is_number, is_rule
 from qapbb.tables.list_rules import amount_columns, headed, serial_columns
@@ -9,15 +10,26 @@ from qapbb.tables.names import listed, sounds_like_total
 from qapbb.tables.sheet import Sheet
 
 _SAMPLE = 200
+_ORDINAL = (
+    r"\d+(?:st|nd|rd|th)|first|second|third|fourth|fifth|sixth|seventh|eighth|ninth|tenth|then"
+    "|next|last|final"
+)
 _STEP = (
     r"(?:steps?|ops?|operations?|stations?|machines?|stages?|stops?|routes?|routings?|sequence|seq"
     r"|path|process|departments?|dept|workcent(?:er|re)|cent(?:er|re)|schritt|arbeitsgang|maschine)\d*"
-    r"|\d+(?:st|nd|rd|th)|first|second|third|then"
+    rf"|{_ORDINAL}"
 )
+_ABOUT_A_STEP = "times?|minutes|mins?|hours|duration|setup|costs?|of|count|description"
+STATION = r"machines?|stations?|workcent(?:er|re)|cent(?:er|re)|departments?|dept|maschine"
+_NO_AMOUNT = "times?|minutes|mins?|hours|duration|price|costs?|drawing|revision|steps|operations"
 RANK = "step|op|operation|sequence|seq|stage|schritt|arbeitsgang"
 _DIGIT = re.compile(r"\d").search
 _NAME = "products?|parts?|items?|jobs?|name|family|sku|article|artikel|produkt|teil|order|patients?"
-_AMOUNT = "demand|units|batches|lots|pieces|pcs|frequency|production|st\u00fcck|bedarf"
+_AMOUNT = (
+    "demand|units|batches|lots|pieces|pcs|frequency|production|st\u00fcck|bedarf|qty|quantity"
+    "|volume|per|patients|orders|jobs|parts|share"
+)
+_CODE = re.compile(r"[^\W\d]+(?:-\d+)+")
 # What may part the steps within a cell. A later one counts only where no earlier one occurs.
 _LINKS = (
     r"[-=]*>+|[\u2192\u21d2\u2794\u27f6]",
@@ -26,7 +38,7 @@ _LINKS = (
     r"\|",
     ",",
     r"[-\u2013\u2014]+",
-    "/",
+    r"/|\s(?:to|then)\s",
     r"\s",
 )
 
@@ -34,21 +46,20 @@ _LINKS = (
 def looks_like_routes(sheet: Sheet, within_cells: bool) -> bool:
     """Three columns in a row have the same names, or perhaps the parts of a column's cells do."""
     header, rows = header_and_rows(sheet.fork(sheet.rows[:_SAMPLE]))
-    columns = [own for cells in filled_columns(rows) if (own := list(filter(_is_word, cells)))]
+    columns = [list(filter(_is_word, cells)) for cells in filled_columns(rows)]
     for first, second, third in zip(*(map(set, columns[k:]) for k in range(3))):
-        if (
-            len(first | second | third) > 2
-            and first & (second | third)
-            and third & (first | second)
-        ):
+        are_linked = second and first & (second | third) and third & (first | second)
+        if are_linked and len(first | second | third) > 2:
             return True
-    for cells in columns if within_cells else ():
+    for cells in filter(None, columns) if within_cells else ():
         routes = [steps_in(cell, link) for cell in cells] if (link := _link(cells, 6)) else [[]]
         steps = [step for route in routes for step in route]
         is_long = max(map(len, routes)) > 2 or link == _LINKS[0]
-        if is_long and len(set(steps)) < 0.8 * len(steps):
+        are_codes = link == _LINKS[5] and any(map(str.isdecimal, steps))
+        if is_long and not are_codes and len(set(steps)) < 0.8 * len(steps):
             return True
-    return bool(header and len(step_columns(header)) > 2)
+    stepped = step_columns(header) if header else []
+    return len(stepped) > 2 and (len(stepped) > 3 or all(any(columns[k : k + 1]) for k in stepped))
 
 
 def _is_word(cell: str) -> bool:
@@ -56,13 +67,44 @@ def _is_word(cell: str) -> bool:
 
 
 def filled_columns(rows: list[CellRow]) -> list[list[str]]:
-    sample = rows[:_SAMPLE]
+    """The first filled cells of each."""
     width = max((len(row.cells) for row in rows), default=0)
-    return [[row.cell(k) for row in sample if row.cell(k)] for k in range(width)]
+    columns = (filter(None, (row.cell(k) for row in rows)) for k in range(width))
+    return [list(islice(cells, _SAMPLE)) for cells in columns]
 
 
 def step_columns(header: CellRow) -> list[int]:
-    return headed(header.cells, _STEP, slice(None))
+    """A series such as S1, S2, S3 goes before other titles that sound like steps."""
+    titles, stems = header.cells, defaultdict[str, list[int]](list)
+    unfit = headed(titles, _ABOUT_A_STEP, slice(None))
+    stepped = [k for k in headed(titles, _STEP, slice(None)) if k not in unfit]
+    for k, title in enumerate(titles):
+        if (match := re.fullmatch(r"(\D+?) ?\d+", title)) and k not in unfit:
+            stems[match[1].casefold()].append(k)
+    unfit += headed(titles, _AMOUNT + r"|q\d|year|week", slice(None))
+    series = max(
+        ([k for k in own if k not in unfit] for own in stems.values()), default=[],
+        key=lambda own: (bool(set(own) & set(stepped)), len(own)),
+    )  # fmt: skip
+    if len(series) > (1 if set(series) & set(stepped) else 2 if not stepped else len(titles)):
+        return sorted({*series, *headed(titles, _ORDINAL, slice(1), alone=True)})
+    return stepped
+
+
+def upright(sheet: Sheet) -> Sheet:
+    """With a route in each row, if its first column counts the steps."""
+    side = [row.cell(0) for row in sheet.rows[:_SAMPLE]]
+    counted = [cell for cell in side if re.fullmatch(rf"(?:{RANK}) ?\d+", cell, re.I)]
+    if len(counted) < 2 or len(sheet.rows) > _SAMPLE or len(set(counted)) < len(counted):
+        return sheet
+    if any(step_columns(CellRow(0, row.cells[1:])) for row in sheet.rows[:3]):
+        return sheet
+    rows = [row for row in sheet.rows if len(row.filled) > 1 or row.cell(0) in counted]
+    width = max(len(row.cells) for row in rows)
+    sheet.rows = [CellRow(0, [row.cell(k) for row in rows]) for k in range(width)]
+    sheet.merged = ()
+    sheet.notes.append("each column is read as a route")
+    return sheet
 
 
 def header_and_rows(sheet: Sheet) -> tuple[CellRow | None, list[CellRow]]:
@@ -70,7 +112,13 @@ def header_and_rows(sheet: Sheet) -> tuple[CellRow | None, list[CellRow]]:
     rows = [row for row in sheet.rows if any(row.cells) and not is_rule(row)]
     if sheet.separator == " ":
         rows = _rejoined(rows)
-    rows = [row for row in rows if not sounds_like_total(row.texts[0]) or row is rows[0]]
+    rows = [
+        row
+        for row in rows
+        if not sounds_like_total(row.texts[0])
+        or row is rows[0]
+        or any(map(_is_word, row.texts[1:]))
+    ]
     if 2 * sum(len(row.filled) > 1 for row in rows) > len(rows):
         rows = [r for r in rows if len(r.filled) > 1 or _link(r.texts, 1)]
     words = [list(filter(_is_word, row.cells)) for row in rows]
@@ -138,7 +186,8 @@ def _link(cells: list[str], kinds: int = len(_LINKS), share: float = 0.5) -> str
 
     def variety(link: str) -> float:
         steps = [step for cell in cells for step in steps_in(cell, link)]
-        return 0 if link in _LINKS[:2] else len(set(steps)) / len(steps) + (link == _LINKS[-1])
+        is_sure = link in _LINKS[:2] or all(map(_CODE.fullmatch, steps))
+        return 0 if is_sure else len(set(steps)) / len(steps) + (link == _LINKS[-1])
 
     patterns = {link: re.compile(rf"\S\s*(?:{link})\s*\S") for link in _LINKS[:kinds]}
     found = (
@@ -151,13 +200,29 @@ def steps_in(cell: str, link: str) -> list[str]:
     return [step.strip() for step in re.split(link, cell.rpartition(": ")[2]) if step.strip()]
 
 
+def routes_in(sheet: Sheet, cells: list[str], link: str) -> list[list[str]]:
+    """A cell that lacks the link of the others may have one of its own."""
+    routes = [steps_in(cell, link) for cell in cells]
+    known = {step for route in routes if route[1:] for step in route}
+    for route in (own for own in routes if len(own) == 1 and own[0] not in known):
+        readings = (steps_in(route[0], other) for other in _LINKS[:-1])
+        route[:] = next((steps for steps in readings if known.intersection(steps)), route)
+    if link == _LINKS[-1] and not all(map(_DIGIT, known)):
+        sheet.notes.append("steps are parted at each space; if a name has one, put > between them")
+    return routes
+
+
 def amount_column(
     sheet: Sheet, titles: list[str], numeric: list[int], columns: list[list[str]]
 ) -> int | None:
-    named = amount_columns(titles) or headed(titles, _AMOUNT, slice(None))
-    labels = serial_columns(titles) + [
-        k for k in headed(titles, _NAME, slice(None)) if k not in named
+    unfit = serial_columns(titles) + headed(titles, _NO_AMOUNT, slice(None))
+    counting = [k for k in headed(titles, _AMOUNT, slice(None)) if k not in unfit]
+    counting = [
+        k for k in counting if any(own[0][:1].isdigit() for own in columns[k : k + 1] if own)
     ]
+    named = [k for k in amount_columns(titles) if k not in headed(titles, "weight", slice(1))]
+    named = named or counting or amount_columns(titles)
+    labels = unfit + [k for k in headed(titles, _NAME, slice(None)) if k not in named]
     counts = (
         numeric[:1] == [0] and 0 not in named and counts_up(columns[0]) and columns[0][0] == "1"
     )
@@ -165,15 +230,11 @@ def amount_column(
     if counts and not found:
         sheet.notes.append("its first column is taken for the routes' numbers, not their amounts")
     chosen = [k for k in named if k in found] or found or named
+    shown = [titles[k] if any(titles[k : k + 1]) else f"column {sheet.letter(k)}" for k in chosen]
     if len(chosen) > 1:
-        shown = [
-            titles[k] if any(titles[k : k + 1]) else f"column {sheet.letter(k)}" for k in chosen
-        ]
         sheet.fail(None, f"{listed(shown)} could each be the amounts; head one 'amount'")
-    if len(found) > 1:
-        sheet.notes.append(
-            f"the amounts are in {titles[chosen[0]]!r}; for others, head them 'amount'"
-        )
+    if len(found) > 1 or (chosen and any(titles) and not named):
+        sheet.notes.append(f"the amounts are in {shown[0]!r}; for others, head them 'amount'")
     return next(iter(chosen), None)
 
 
@@ -182,11 +243,10 @@ def joined_column(
 ) -> tuple[int, str] | None:
     """The one whose cells hold whole routes, and what parts their steps."""
     shared = Counter(cell for k in worded for cell in set(columns[k]))
-    if (
-        len(stepped) > 2
-        or len(set(stepped) & set(worded)) > 1
-        or max(shared.values(), default=0) > 1
-    ):
+    linked = [k for k in stepped if k in worded and _link(columns[k], len(_LINKS) - 1)]
+    is_spread = len(stepped) > 2 or len(set(stepped) & set(worded)) > 1
+    is_repeated = len(linked) == 1 and _repeats_steps(columns[linked[0]])
+    if (is_spread and not is_repeated) or max(shared.values(), default=0) > 1:
         return None
     options = [k for k in stepped if k in worded] or worded
     kinds = len(_LINKS) - (len(options) > 1 or (not stepped and len(worded) > 1))
@@ -194,6 +254,12 @@ def joined_column(
     counts = {k: sum(len(steps_in(cell, link)) for cell in columns[k]) for k, link in links.items()}
     best = max(reversed(counts), key=counts.__getitem__, default=None)
     return None if best is None else (best, links[best])
+
+
+def _repeats_steps(cells: list[str]) -> bool:
+    routes = [steps_in(cell, _link(cells) or "") for cell in set(cells)]
+    steps = [step for route in routes for step in route]
+    return max(map(len, routes)) > 2 and len(set(steps)) < len(steps)
 
 
 def cell_columns(sheet: Sheet, header: CellRow | None, columns: list[list[str]]) -> list[int]:
@@ -204,9 +270,11 @@ def cell_columns(sheet: Sheet, header: CellRow | None, columns: list[list[str]])
     stepped = step_columns(header) if header else []
     stepped += [k for k, title in enumerate(titles) if title.isdecimal()]
     if stepped:
-        return [
-            k for k in used if k in stepped or (k > min(stepped) and not any(titles[k : k + 1]))
-        ]
+        bare = [k for k in used if k > min(stepped) and not any(titles[k : k + 1])]
+        known = {cell for k in used if k in stepped for cell in columns[k]}
+        for k in (k for k in bare if len(stepped) > 1 and known.isdisjoint(columns[k])):
+            sheet.fail(None, f"does column {sheet.letter(k)} hold steps? Head it step, or remark")
+        return [k for k in used if k in stepped or k in bare]
     worded = [
         k
         for k in worded

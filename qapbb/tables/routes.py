@@ -4,6 +4,7 @@ Product,Pallets,Step 1,Step 2,Step 3     or     Shafts,Saw-Lathe-Pack,40
 Shafts,40,Saw,Lathe,Pack
 """
 
+import re
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,14 +15,17 @@ from qapbb.tables.numbers import Number
 from qapbb.tables.pair_list import grouped, summed
 from qapbb.tables.route_columns import (
     RANK,
+    STATION,
     amount_column,
     cell_columns,
     filled_columns,
     header_and_rows,
     joined_column,
     ranked_columns,
+    routes_in,
     step_columns,
     steps_in,
+    upright,
 )
 from qapbb.tables.sheet import Sheet, Table
 
@@ -33,7 +37,13 @@ class _Route(NamedTuple):
 
 
 def read_routes(sheet: Sheet) -> Table:
-    header, rows = header_and_rows(sheet)
+    header, rows = header_and_rows(upright(sheet))
+    if (
+        header
+        and not step_columns(header)
+        and not any(map(has_value, rows[0].cells if rows else ""))
+    ):
+        sheet.notes.append(f"line {header.line} is taken as a heading; if it is a route, add one")
     routes, used = _routes(sheet, header, rows)
     number, ends, amounts = sheet.number_reader(r.amount for r in routes), [], list[Number]()
     for row, steps, amount in routes:
@@ -67,6 +77,15 @@ def _routes(
         return _with_amounts(rows, [_in_order(header, row, ranked) for row in rows], amount, ranked)
     ranks = [k for k in headed(titles, RANK, slice(None)) if k in numeric]
     stations = [k for k in stepped if k not in ranks and k in numeric + worded]
+    if (
+        len(ranks) == 1
+        and len(machines := set(headed(titles, STATION, slice(None))) & {*stations}) == 1
+    ):
+        stations = list(machines)
+    if len(stepped) == 1 and any(
+        len(re.findall(r"\d+", cell)) > 2 for own in columns[stepped[0] :][:1] for cell in own
+    ):
+        numeric, worded = [k for k in numeric if k not in stepped], sorted({*worded, *stepped})
     if header and len(ranks) == len(stations) == 1:
         return _from_operations(sheet, header, rows, ranks[0], stations[0], numeric)
     if joined := joined_column(columns, worded, stepped):
@@ -76,9 +95,9 @@ def _routes(
         rest *= any(steps_in(cell, joined[1])[1:] for k in rest for cell in columns[k])
         if rest:
             sheet.notes.append("the words after a route's cell are read as the rest of that route")
-        texts = (", ".join(filter(None, map(row.cell, [joined[0], *rest]))) for row in rows)
-        steps = [steps_in(text, joined[1]) for text in texts]
-        return _with_amounts(rows, steps, amount, [joined[0]])
+        rows = sheet.filled_down(rows, [joined[0]])
+        texts = [", ".join(filter(None, map(row.cell, [joined[0], *rest]))) for row in rows]
+        return _with_amounts(rows, routes_in(sheet, texts, joined[1]), amount, [joined[0]])
     if not header and not worded:
         sheet.notes.append("every number is read as a step; head the columns if one is an amount")
         return [_Route(row, row.texts, "1") for row in rows], []
@@ -91,11 +110,15 @@ def _routes(
         return [_Route(row, _cells(row, own), x) for row, x in zip(rows, amounts)], own
     own = cell_columns(sheet, header, columns)
     amount = amount_column(sheet, titles, [k for k in numeric if k not in own], columns)
+    rows = sheet.filled_down(rows, own) if own else rows
     return _with_amounts(rows, [_cells(row, own) for row in rows], amount, own)
 
 
 def _cells(row: CellRow, columns: list[int]) -> list[str]:
-    return [row.cell(k) for k in columns if row.cell(k).strip("-\u2013\u2014>\u2192 ")]
+    """A short route may be filled up with dashes, n/a, or zeros after its words."""
+    steps = [row.cell(k) for k in columns if row.cell(k).strip("-\u2013\u2014>\u2192 ")]
+    fillers = ("n/a", "none", *"0" * (not any(map(has_value, steps[:1]))))
+    return [step for step in steps if step.casefold() not in fillers]
 
 
 def _with_amounts(

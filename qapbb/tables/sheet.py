@@ -9,7 +9,7 @@ import numpy as np
 from qapbb.arrays import Floats, Matrix
 from qapbb.errors import InputError
 from qapbb.tables.areas import Area, letters
-from qapbb.tables.cells import CellRow, cell_number, counts_up, decimal_mark, has_value
+from qapbb.tables.cells import CellRow, cell_number, counts_up, decimal_mark, has_value, is_number
 from qapbb.tables.names import sounds_like_total
 from qapbb.tables.numbers import Number
 from qapbb.tables.side_lines import describes_a_line
@@ -77,7 +77,8 @@ class Sheet:
             covered = {line: a.top for a in areas for line in range(a.top + 1, a.bottom + 1)}
             cells = {row.cells[k] for row in rows}
             dittos = {cell for cell in cells if cell.casefold() in _DITTOS}
-            if len(cells) > 20 and all(len(cell) < 2 for cell in cells):  # a keyboard's keys
+            are_keys = len(cells) > 20 or any(map(str.islower, cells))
+            if are_keys and all(len(cell) < 2 for cell in cells):
                 dittos = set()
             last = CellRow(0, [])
             for at, row in enumerate(rows if dittos or covered else ()):
@@ -88,10 +89,24 @@ class Sheet:
                     last = row
         return rows
 
+    def filled_across(self, rows: list[CellRow]) -> list[CellRow]:
+        """With a merged cell's text in each of its columns."""
+        spans = [area for area in self.merged if area.right > area.left]
+        by_line = {row.line: row for row in rows}
+        for area in (own for own in spans if own.top in by_line and own.left in self.columns):
+            row, first = by_line[area.top], self.columns.index(area.left)
+            covered = range(first + 1, first + 1 + min(area.right - area.left, 10_000))
+            if is_number(text := row.cell(first)) or len(text) == 1:
+                by_line[area.top] = row.changed(dict.fromkeys(covered, text))
+        return list(by_line.values()) if spans else rows
+
     def leave_out(self, rows: list[CellRow], names: Collection[str] = ()) -> None:
         """Titles, remarks and totals. Anything else shows that the reading is wrong."""
         known = {name for name in names if not has_value(name)}
-        if data := [row for row in rows if _holds_data(row, known, row is self.rows[0])]:
+        data = [row for row in rows if _holds_data(row, known, row is self.rows[0])]
+        # One name with two numbers may be a label, but several such rows are a table.
+        likely = [row for row in rows if row.texts and _holds_data(row, {row.texts[0]}, True)]
+        if data := data or likely * (len(likely) > 1):
             cause = f"{lines_text(data)} would be left out, though there are data"
             self.fail(None, cause, UnexplainedError)
         if rows := [row for row in rows if any(row.cells)]:

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 # A title such as "Area m2" or "% of trips", but not "Packing area" or "Area 2".
 _DESCRIPTION = re.compile(
     r"(?:(?:floor|req\w*\.?|total|net|gross|min\w*\.?|dept\.?|department) )?"
-    r"(?:area|size|space|footprint|width|length|depth|staff|headcount|people|employees|capacity"
-    r"|share|percent(?:age)?|rank|average|avg|mean|max|min|fl(?:\u00e4|ae)che|anteil|surface|)"
+    r"(?:area|size|space|footprint|width|length|depth|staff|headcount|people|employees|workers"
+    r"|capacity|rent|cost(?: per \w+)?|share|percent(?:age)?|rank|average|avg|mean|max|min"
+    r"|fl(?:\u00e4|ae)che|anteil|surface|)"
     r"(?: needed| required)?[ ,]*"
     r"(?:\(.+\)|\[.+\]|(?:in )?(?:m[2\u00b2]|sq\.? ?\w+\.?|ft[2\u00b2]|qm|%)|m|ft)?"
     r"(?: of \w+(?: \w+)?)?", re.I,
 )  # fmt: skip
+_MAY_HAVE_FLOWS = re.compile("staff|people|employees|workers|code|index|pos", re.I)
 _SERIAL = re.compile(r"(?:\w+\.? )?(?:no|nr|id|num|number|pos|index|code)\.?|#|n\u00b0", re.I)
 
 
@@ -48,9 +50,15 @@ def main_lines(chart: "Chart", note: Callable[[str], None]) -> "Chart":
         real = np.array([k is not None for k in positions(names, others)])
         own, run = list[int](), list[int]()
         for k, name in enumerate(names):
-            filled = real.any() and (~blank[k][real]).mean() > 0.6
-            says_so = describes_a_line(name) or is_serial(name)
-            if partners[k] is None and filled and (says_so or _shows_so(lines, k, names, partners)):
+            share = (~blank[k][real]).mean() if real.any() else 0
+            filled = share == 1 if _MAY_HAVE_FLOWS.fullmatch(str(name)) else share > 0.6
+            is_each_once = len(set(lines[k][real].tolist())) == real.sum()
+            says_so = describes_a_line(name) or (is_serial(name) and is_each_once)
+            if (
+                partners[k] is None
+                and filled
+                and (says_so or _are_shares(lines, k, names, partners))
+            ):
                 note(f"the {side} {name!r} describes the others, and is left out")
             elif sounds_like_total(name) and _is_subtotal(lines[k], lines[run], real):
                 note(f"the {side} {name!r} sums up the others, and is left out")
@@ -62,18 +70,13 @@ def main_lines(chart: "Chart", note: Callable[[str], None]) -> "Chart":
     return chart if tuple(map(len, kept)) == chart.values.shape else chart.take(*kept)
 
 
-def _shows_so(lines: Matrix, k: int, names: list[Any], partners: list[int | None]) -> bool:
-    """Shares of the others' sums; or a full first line, before a square that is in order."""
+def _are_shares(lines: Matrix, k: int, names: list[Any], partners: list[int | None]) -> bool:
+    """Of the others' sums."""
     others = [own for own, partner in enumerate(partners) if partner is not None]
     line, sums = lines[k].astype(float), lines[others].sum(0).astype(float)
-    shares = sums / (sums.sum() or 1)
-    if len(others) < 3 or sounds_like_total(names[k]):
+    if len(others) < 3 or sounds_like_total(names[k]) or sums.sum() in (0, 1, 100):
         return False
-    if any(np.allclose(line / whole, shares, 0, 0.006) for whole in (1, 100)) and line.sum() > 0.9:
-        return sums.sum() not in (1, 100)
-    is_square = partners[1:] == list(range(len(line))) and line.all() and (line != sums).any()
-    rest = [str(name).casefold() for name in names[1:]]  # sorting may have put a sink first
-    return k == 0 and is_square and rest != sorted(rest) and not any(map(sounds_like_total, rest))
+    return any(np.allclose(line / whole, sums / sums.sum(), 0, 0.006) for whole in (1, 100))
 
 
 def _is_subtotal(line: Matrix, run: Matrix, real: Mask) -> bool:

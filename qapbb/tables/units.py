@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from decimal import Decimal
 
-from qapbb.tables.cells import CellRow, spelled
+from qapbb.tables.cells import CellRow, has_value, spelled
 from qapbb.tables.list_rules import headed
 from qapbb.tables.names import listed
 from qapbb.tables.sheet import Sheet
 
 _METRES = {
+    "nm": "1e-9",
+    "[u\u00b5\u03bc]m|microns?": "1e-6",
     "mm|millimet(?:re|er)s?": "0.001",
     "cm|[cz]entimet(?:re|er)s?": "0.01",
     "dm": "0.1",
@@ -26,7 +28,9 @@ _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^)\]]+?)\s*[)\]]")
 
 
 def unit_columns(titles: Sequence[str]) -> list[int]:
-    return headed(titles, "units?|einheit|uom|per|period", slice(1), alone=True)
+    return headed(titles, "per|period", slice(1), alone=True) + headed(
+        titles, "units?|einheit|uom", slice(-1, None)
+    )
 
 
 def unit_in(title: str) -> str:
@@ -49,17 +53,43 @@ def conversions(sheet: Sheet, units: list[str]) -> list[Decimal]:
 
 
 def in_one_unit(sheet: Sheet) -> Sheet:
-    """With plain numbers, where many cells are like "12 m"."""
-    cells = [cell for row in sheet.rows[:_SAMPLE] for cell in row.texts]
-    if 4 * sum(bool(_with_unit(cell)) for cell in cells) < len(cells):
+    """With plain numbers, where many cells are like "12 m", or are shown so."""
+    cells = [getattr(c, "alias", c) for row in sheet.rows[:_SAMPLE] for c in row.texts]
+    if 6 * sum(bool(_with_unit(cell)) for cell in cells) < len(cells):
         return sheet
-    found = {cell: own for row in sheet.rows for cell in row.cells if (own := _with_unit(cell))}
-    units = list({match[2] for match in found.values()})
-    factors = dict(zip(units, conversions(sheet, units)))
-    number, top = sheet.number_reader(match[1] for match in found.values()), CellRow(0, [])
-    lengths = {c: (number(m[1], top) or 0) * factors[m[2]] for c, m in found.items()}
-    plain = {cell: spelled(float(length)) for cell, length in lengths.items()}
-    return sheet.fork([CellRow(r.line, [plain.get(c, c) for c in r.cells]) for r in sheet.rows])
+    top = next((row for row in sheet.rows if len(row.filled) > 1), sheet.rows[0])
+    named = headed(top.cells, "names?|id|location|room|from|to", slice(None), alone=True)
+    found = {
+        (row.line, k): (match[1] if match.string == cell else cell, match[2])
+        for row in sheet.rows
+        for k, cell in enumerate(row.cells)
+        if k not in named and (match := _with_unit(getattr(cell, "alias", cell)))
+    }
+    units, columns = list({unit for _, unit in found.values()}), {k for _, k in found}
+    for row in (row for row in sheet.rows if row is not top):
+        for cell in (row.cell(k) for k in columns if (row.line, k) not in found):
+            if has_value(cell) and cell.strip("0.,"):
+                sheet.fail(row, f"{cell!r} has no unit, though others do; give all one, or none")
+    for title in (own for k in columns if is_length(own := unit_in(top.cell(k)))):
+        if any(_metres(unit) != _metres(title) for unit in units):
+            sheet.fail(top, f"it says {title!r} over lengths in {listed(units)}; give one unit")
+    factors = dict(zip(units, conversions(sheet, units))) if units else {}
+    number, rows = sheet.number_reader(text for text, _ in found.values()), []
+    for row in sheet.rows:
+        given = {k: found[row.line, k] for k in columns if (row.line, k) in found}
+        lengths = {k: (number(text, row) or 0) * factors[unit] for k, (text, unit) in given.items()}
+        rows.append(row.changed({k: spelled(float(length)) for k, length in lengths.items()}))
+    return sheet.fork(rows)
+
+
+def row_factors(sheet: Sheet, titles: Sequence[str], rows: list[CellRow]) -> list[Decimal] | None:
+    """Where a column gives several units of length."""
+    for k in unit_columns(titles):
+        units = list(dict.fromkeys(row.cell(k) for row in rows))
+        if sum(map(bool, units)) > 1 and any(map(is_length, units)):
+            factor = dict(zip(units, conversions(sheet, units)))
+            return [factor[row.cell(k)] for row in rows]
+    return None
 
 
 def _with_unit(cell: str) -> re.Match[str] | None:

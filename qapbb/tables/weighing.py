@@ -58,7 +58,8 @@ def read_whole(read: Reader, sheet: Sheet) -> Reading:
         return fitting[0]
     options = [_option(*reading) for reading in fitting]
     options += [f"{_range(part)}, which cannot be read as it is" for part in others]
-    if not others and not isinstance(attempt(read, sheet), InputError):
+    are_alike = len(set(map(form_of, tables))) == 1
+    if are_alike and not others and not isinstance(attempt(read, sheet), InputError):
         options.append(f"{sheet.name}:{sheet.area(without_titles(sheet))} for all, added up")
     cause = f"there are {len(tables)} tables; give the range of one: {'; '.join(options)}"
     sheet.fail(None, cause, RivalsError)
@@ -91,9 +92,9 @@ def _option(part: Sheet, table: Table) -> str:
 
 
 def _is_another_kind(part: Sheet, read: Sheet) -> bool:
-    """Under the table that is read, it could also be the rest of that."""
-    beside = part.columns[0] != read.columns[0]
-    return form_of(part) != form_of(read) and (beside or form_of(part) is not None)
+    """A chart or a list that cannot be read may be the one that is meant, with a slip in it."""
+    forms, beside = (form_of(part), form_of(read)), part.columns[0] != read.columns[0]
+    return forms[0] != forms[1] and (beside if forms[0] is None else "points" in forms)
 
 
 def _continued(tables: list[Sheet], part: Sheet) -> list[Sheet]:

@@ -31,8 +31,8 @@ class Page(NamedTuple):
 class Book(Protocol):
     titles: dict[str, bool]  # of its sheets, and whether each is visible
 
-    def ranges(self) -> dict[str, tuple[str, Area]]:
-        """Its named ranges and tables, each with its sheet."""
+    def ranges(self) -> list[tuple[str, str, Area]]:
+        """The names of its ranges and tables, each with its sheet."""
 
     def page(self, title: str) -> Page:
         """Rows may be ragged, and empty ones missing."""
@@ -85,11 +85,16 @@ def _find(book: Book, name: str, wanted: str) -> tuple[str, Area | None]:
     for found in positions(titles, [wanted, wanted.strip("'")]):
         if found is not None:
             return titles[found], None
-    ranges = book.ranges()
+    ranges: dict[str, list[tuple[str, Area]]] = {}
+    for key, title, area in dict.fromkeys(book.ranges()):
+        ranges.setdefault(key, []).append((title, area))
     if (found := positions(list(ranges), [wanted])[0]) is None:
         others = f", and the ranges {listed(list(ranges))}" * bool(ranges)
         raise InputError(f"{name} has no sheet {wanted!r}, only {listed(titles)}{others}")
-    return list(ranges.values())[found]
+    if len(places := list(ranges.values())[found]) > 1:
+        options = " or ".join(f"{name}:{title}:{area}" for title, area in places)
+        raise InputError(f"{name} has several ranges named {wanted!r}; give {options}")
+    return places[0]
 
 
 def _only_page(book: Book, name: str) -> tuple[str, Page]:

@@ -21,13 +21,13 @@ class OpenBook:
         self._tables = {str(table.name): table for table in self._document.body.tables}
         self.titles = {title: self._document.get_table_displayed(title) for title in self._tables}
 
-    def ranges(self) -> dict[str, tuple[str, Area]]:
-        found, query = {}, "descendant::table:named-range | descendant::table:database-range"
+    def ranges(self) -> list[tuple[str, str, Area]]:
+        found, query = [], "descendant::table:named-range | descendant::table:database-range"
         for fields in (element.attributes for element in self._document.body.get_elements(query)):
             address = fields.get("table:cell-range-address") or fields["table:target-range-address"]
             match, name = _ADDRESS.fullmatch(address), fields["table:name"]
             if match and (area := parse_area(f"{match[2]}:{match[3]}")) and name[:2] != "__":
-                found[name] = match[1].replace("''", "'"), area
+                found.append((name, match[1].replace("''", "'"), area))
         return found
 
     def page(self, title: str) -> Page:

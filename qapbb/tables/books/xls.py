@@ -18,12 +18,12 @@ class OldBook:
         )
         self.titles = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
-    def ranges(self) -> dict[str, tuple[str, Area]]:
-        found = {}
+    def ranges(self) -> list[tuple[str, str, Area]]:
+        found = []
         for named in (named for named in self._book.name_obj_list if not named.builtin):
             with suppress(xlrd.XLRDError):  # it names a formula
                 sheet, top, below, left, beyond = named.area2d()
-                found[named.name] = sheet.name, Area(top + 1, below, left, beyond - 1)
+                found.append((named.name, sheet.name, Area(top + 1, below, left, beyond - 1)))
         return found
 
     def page(self, title: str) -> Page:

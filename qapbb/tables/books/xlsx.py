@@ -48,19 +48,19 @@ class ExcelBook:
                 target = posixpath.normpath(posixpath.join(folder, link.attrib["Target"]))
                 yield link.attrib["Id"], link.attrib["Type"].split("/")[-1], target.lstrip("/")
 
-    def ranges(self) -> dict[str, tuple[str, Area]]:
-        found = {}
+    def ranges(self) -> list[tuple[str, str, Area]]:
+        found = []
         for owner in (*self._book.worksheets, self._book):
             for key, named in getattr(owner, "defined_names", {}).items():
                 places = list(named.destinations) if named.type == "RANGE" else []
                 if len(places) == 1 and (area := parse_area(places[0][1])):
-                    found[key] = places[0][0].replace("''", "'"), area
+                    found.append((key, places[0][0].replace("''", "'"), area))
         for title in self.titles:
             for _, kind, path in self._related(self._paths[title]):
                 table = self._parsed(path).attrib if kind == "table" else {}
                 if area := parse_area(table.get("ref", "")):
                     bottom = area.bottom - int(table.get("totalsRowCount", 0))
-                    found[table["displayName"]] = title, area._replace(bottom=bottom)
+                    found.append((table["displayName"], title, area._replace(bottom=bottom)))
         return found
 
     def page(self, title: str) -> Page:
