@@ -28,6 +28,7 @@ class BoundSpec:
     merges_twins: bool = False  # where the request allows that
     has_engine: bool = False  # a compiled subtree search
     takes_penalties: bool = False  # it resolves small numbers beside clipped ones
+    takes_terms: bool = False  # or else it gets the heaviest, and GLB stands in for the others
     steers: bool = False  # its bounds on each pair guide the branching, even without a prune
     suggested: bool = False  # in place of a stronger one that does not fit in memory
     # As a bound on the root alone: the typical calls that make it worth starting, and its limit.
@@ -41,9 +42,11 @@ class BoundSpec:
 
     @property
     def function(self) -> "BoundFunction":
-        if self.entry:
-            return partial(self._load(self.entry), self.name)
-        return self._load(self.name.lower())
+        from qapbb.bounds.linear.glb import first_term
+
+        own = self._load(self.entry or self.name.lower())
+        own = partial(own, self.name) if self.entry else own
+        return own if self.takes_terms else lambda sub, request: own(first_term(sub), request)
 
     @property
     def from_thesis(self) -> bool:
@@ -79,7 +82,7 @@ BOUNDS = {
     for spec in (
         BoundSpec(
             "GLB", "cheap", "linear.glb", provable=True, has_engine=True, takes_penalties=True,
-            steers=True, suggested=True, root_calls=1,
+            takes_terms=True, steers=True, suggested=True, root_calls=1,
         ),
         BoundSpec("EVB", "cheap", "spectral.eigenvalue"),
         BoundSpec("PB", "cheap", "spectral.eigenvalue", root_calls=10),
@@ -89,7 +92,7 @@ BOUNDS = {
         ),
         # It is slow to compile, and seldom beats DNN on small or dense data.
         BoundSpec(
-            "RLT1", "cheap", "linear.rlt1", has_engine=True, takes_penalties=True,
+            "RLT1", "cheap", "linear.rlt1", has_engine=True, takes_penalties=True, takes_terms=True,
             most_density=0.3, least_size=17,
         ),
         BoundSpec("MS", "promising", "sdp.bound", "relax", suggested=True, root_calls=1.5),
@@ -102,7 +105,7 @@ BOUNDS = {
         # Past its pairs, one iteration takes long enough to overrun a time limit.
         BoundSpec(
             "DNN", "main", "dnn.bound", provable=True, merges_twins=True, suggested=True,
-            root_calls=14, most_pairs=64**2,
+            takes_terms=True, root_calls=14, most_pairs=64**2,
         ),
     )
 }  # fmt: skip

@@ -26,7 +26,7 @@ def branch(evidence: Evidence, symmetry: Symmetry) -> list[Child]:
         answers = [rule(side, _leaders(side, groups)) for side, groups in sides]
         if all(answer is not None for answer in answers):
             break
-    scores = np.array(answers)
+    scores = np.array(answers) / (1 if evidence.priority is None else evidence.priority + 1e-12)
     on_column, line = divmod(int(scores.argmin()), scores.shape[1])
     children = _row_children(*sides[on_column], line)
     if on_column:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qapbb.arrays import Floats, Mask
-from qapbb.presolve.centring import core
 from qapbb.presolve.subproblem import Subproblem
 
 _MANY_IDLE = 0.25  # of the free facilities
@@ -45,8 +44,7 @@ class Evidence:
 
 
 def line_weights(sub: Subproblem) -> Floats:
-    flows, distances = ((core(matrix) ** 2).sum(1) + 1e-300 for matrix in (sub.a, sub.b))
-    loads = np.outer(flows / flows.mean(), distances / distances.mean()) + 1e-3
+    loads = np.outer(*sub.loads()) + 1e-3
     if sub.twins:  # among twins, idle ones above all, x is decided where little hangs on it
         return loads**0.5
     # Where the lines differ little, as on random data, x hardly shows it and the loads have to.
@@ -59,8 +57,11 @@ def line_priorities(sub: Subproblem, twins_first: bool) -> Floats | None:
     A location would have a child for each light facility, all about as hard as the node itself.
     Twins go first where their mirror images are pruned, since k of them stand for k! orders.
     """
-    for side, (matrix, labels) in enumerate(zip((sub.a, sub.b), sub.twins or ())):
-        loads, members = (matrix**2).sum(0) + (matrix**2).sum(1), np.bincount(labels)[labels]
+    for side, (matrix, labels) in enumerate(zip((sub.flows, sub.distances), sub.twins or ())):
+        loads, members = (
+            (matrix**2).sum((0, 1)) + (matrix**2).sum((0, 2)),
+            np.bincount(labels)[labels],
+        )
         if loads.any() and members[loads == 0].max(initial=0) >= _MANY_IDLE * sub.size:
             priority = np.zeros((2, sub.size))
             priority[side] = loads / loads.max() * members ** (_TWINS_POWER * twins_first)
@@ -87,8 +88,7 @@ def most_decided(evidence: Evidence, children: Mask) -> Floats | None:
         return None
     weight = 1.0 if evidence.weight is None else evidence.weight
     rise = (evidence.x.clip(0) + 0.01) ** -0.48 * weight - 1
-    scores = ((0.02 + np.exp(-0.4 * rise)) * children).sum(1)
-    return scores if evidence.priority is None else scores / (evidence.priority[0] + 1e-12)
+    return ((0.02 + np.exp(-0.4 * rise)) * children).sum(1)
 
 
 def least_fanout(evidence: Evidence, children: Mask) -> Floats | None:

@@ -1,11 +1,13 @@
 """Seeded instances of every awkward kind, and their answers by enumeration."""
 
 import itertools
+import json
 import math
 import os
 import subprocess
 import sys
 import time
+import zlib
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -24,6 +26,7 @@ from qapbb.progress.outlook import Outlook
 from qapbb.search.limits import Limits
 from qapbb.search.state import State
 from qapbb.techniques.registry import TECHNIQUES, equipped, technique
+from qapbb.verifier.records import MAGIC
 
 ROOT = Path(__file__).resolve().parent.parent
 QAPLIB = Path(os.environ.get("QAPLIB_DIR") or os.devnull)
@@ -190,3 +193,24 @@ def command(*words):
 
 def run_process(*words, **options):
     return subprocess.run(command(*words), capture_output=True, text=True, timeout=200, **options)
+
+
+def decode(data):
+    """The records of a certificate."""
+
+    def inflate(value, blob):
+        if isinstance(value, dict) and "shape" in value:
+            flat = np.frombuffer(
+                blob, f"<i{value['bytes']}", int(np.prod(value["shape"])), value["start"]
+            )
+            return flat.astype(np.int64).reshape(value["shape"])
+        if isinstance(value, dict):
+            return {key: inflate(item, blob) for key, item in value.items()}
+        return [inflate(item, blob) for item in value] if isinstance(value, list) else value
+
+    records, at = [], len(MAGIC)
+    while length := int.from_bytes(data[at : at + 4], "little"):
+        text, _, blob = zlib.decompress(data[at + 4 : at + 4 + length]).partition(b"\n")
+        records.append(inflate(json.loads(text), blob))
+        at += 4 + length
+    return records

@@ -102,6 +102,7 @@ def _allowance(
             farthest = larger(farthest, absolute(load(factors, line)))
     linear = absolute(load(space.linear, left))
     terms = (square * row + linear) * inverse + most_t * (4 * row) + flows * farthest * 2
+    terms += load(space.further_size, left)
     # The sums over G's columns: the diagonal's always, and the others unless they are in integers.
     chains = (square * (1 if narrow else 1 + row) + linear) * inverse * g.width
     return ((terms * _OPERATIONS + chains) * inverse + summed * 2) * _ROUNDING + 1e-30

@@ -89,7 +89,7 @@ def _start(
             return start, weigh, tuning.warm
     none = np.zeros((0, sub.size), bool), 0.0
     in_a, in_b = (
-        find_regions(m) if sub.size >= LEAST_SIZE_FOR_CUTS else none for m in (sub.a, sub.b)
+        find_regions(m) if sub.size >= LEAST_SIZE_FOR_CUTS else none for m in sub.terms[0]
     )
     pairs, turned_pairs = merged_pairs(sub) if merging else (1, 1)
     transposed = turned_pairs < pairs
@@ -97,7 +97,7 @@ def _start(
         transposed = len(in_a[0]) > 0 and in_a[1] > in_b[1]
     sub, (regions, _) = (sub.transposed(), in_a) if transposed else (sub, in_b)
     qap = merged(sub, merging)
-    weigh, regions = Weigher(sub, qap, tuning), regions if len(qap.a) > 2 else regions[:0]
+    weigh, regions = Weigher(sub, qap, tuning), regions if len(qap.c) > 2 else regions[:0]
     start = cold_start(sub, qap, regions, weigh(qap.allowed, np.zeros(qap.c.shape)), tuning)
     return replace(start, transposed=transposed, merging=merging), weigh, tuning.cold
 
@@ -147,7 +147,7 @@ class _Solver:
         # 1. Keep G's width and the cuts up to date.
         now, tuning, request = self.now, self.tuning, self.request
         # Few classes give G many small columns, without which a long iteration cycles.
-        fineness = len(now.start.qap.a) / self.sub.size if request.converge else 1.0
+        fineness = len(now.start.qap.c) / self.sub.size if request.converge else 1.0
         now.negligible = fineness * min(
             tuning.negligible_column, tuning.negligible_share * self.residuals.last
         )

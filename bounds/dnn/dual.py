@@ -43,7 +43,7 @@ def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
     pairs, sigma, squares = np.arange(len(i)), 2.0 * dual.regions - 1, np.einsum("pk,pk->p", g, g)
     coupling = coupling_of(Triangles(dual.cuts, mu), len(sigma), size) / np.outer(demand, demand)
     coupling = coupling.reshape(len(sigma), size * size).T
-    outward, inward = qap.a[:, i] / (2 * scale), qap.a.T[:, i] / (2 * scale)
+    terms = [(a[:, i] / (2 * scale), a.T[:, i] / (2 * scale), b) for a, b in zip(*qap[:2])]
     costs = qap.c[i, j] / scale - squares + t[i, pairs] + t[size + j, pairs]
     costs += demand @ (u - t[:size]) - t[size:].sum(0) - u[i, pairs]
     for location in range(locations):
@@ -51,16 +51,21 @@ def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:
         q = (j == location).nonzero()[0]
         cuts = (coupling @ (sigma[:, location, None] * sigma)).reshape(size, size * locations)
         block = t[:size, q].T[:, i] + t[size:, q].T[:, j] - g[q] @ g.T - u[i[q]]
-        block += outward[i[q]] * qap.b[location, j] + inward[i[q]] * qap.b[j, location]
+        for outward, inward, b in terms:
+            block += outward[i[q]] * b[location, j] + inward[i[q]] * b[j, location]
         block -= cuts[i[q]].take(i * locations + j, 1)
         block[(i[q][:, None] == i) & (demand[i] == 1)] = np.inf
+        if qap.conflicts:
+            block[qap.conflicts.between(i[q, None], location, i, j)] = np.inf
         costs += np.where(j == location, 0, block.min(0, initial=np.inf))
 
     largest = squares.max() + 2 * np.abs(t).max() + np.abs(u).max()
-    largest += (np.abs(qap.a).max() * np.abs(qap.b).max() + np.abs(qap.c[i, j]).max()) / scale
-    # A permutation sums n^2 entries, each the result of rank + 8 operations, and n pair costs, each
-    # a sum of 4 n terms. A cut's terms add up to at most 4 mu.
-    error = locations**2 * (g.shape[1] + 16 * locations + 16) * largest
+    products = np.abs(qap.flows).max((1, 2)) @ np.abs(qap.distances).max((1, 2))
+    largest += (products + np.abs(qap.c[i, j]).max()) / scale
+    # A permutation sums n^2 entries, each the result of rank + 8 operations and 4 for each further
+    # term, and n pair costs, each a sum of 4 n terms.
+    # A cut's terms add up to at most 4 mu.
+    error = locations**2 * (g.shape[1] + 16 * locations + 12 + 4 * len(terms)) * largest
     error += (len(mu) + 8 * locations + 64) * 4 * mu.sum()
     spread = np.full((size, locations), np.inf)
     spread[i, j] = costs * scale

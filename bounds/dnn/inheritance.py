@@ -12,7 +12,8 @@ import numpy as np
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.dnn.eigenspace import PROBES
 from qapbb.bounds.dnn.lifting import exclusion_tags
-from qapbb.bounds.dnn.start import Iterate, blank_state, first_tile
+from qapbb.bounds.dnn.start import Iterate
+from qapbb.bounds.dnn.tiles import blank_state, first_tile, roofs_of
 from qapbb.bounds.dnn.triangles import PATTERNS, Triangles, linear_terms
 from qapbb.compiled.jit import kernel
 from qapbb.compiled.lanes import LANES, larger, load, panel_count, smaller, store, where_equal
@@ -78,7 +79,8 @@ def warm_start(
     # An x near zero may grow a thousandfold, and the noise in its row of Y must not.
     by_pair[_Y_LIMIT, : len(e)] = np.sqrt(x[allowed] + _LEEWAY) / e
     state = blank_state(len(e))
-    slice_state(old.state.reshape(-1), _places(kept, i * size + j), by_pair, implied, state)
+    places, roofs = _places(kept, i * size + j), roofs_of(qap.conflicts, i, j)
+    slice_state(old.state.reshape(-1), places, by_pair, implied, roofs, state)
     multipliers = (own - y) * ratio**2 + 2 * (block_terms - linear) * e**2
     y = growth * y / ratio**2
 
@@ -123,7 +125,8 @@ def _substitute_fixed(
     """
     fixed, kept, (i, j), qap = descent.fixed, descent.kept, old.allowed.nonzero(), old.qap
     k, h, own = i[fixed, None], j[fixed, None], (np.arange(len(fixed)), fixed)
-    costs = (qap.a[k, i] * qap.b[h, j] + qap.a[i, k] * qap.b[j, h]).sum(0) / (2 * old.scale)
+    a, b = qap.flows, qap.distances
+    costs = (a[:, k, i] * b[:, h, j] + a[:, i, k] * b[:, j, h]).sum((0, 1)) / (2 * old.scale)
     multipliers = np.minimum(fixed_rows, 0)
     multipliers[own] = fixed_rows[own]
     rest = costs + multipliers.sum(0)
@@ -196,7 +199,9 @@ def _places(kept: Ints, flat: Ints) -> Ints:
 
 
 @kernel
-def slice_state(old: Floats, places: Ints, by_pair: Floats, implied: Floats, state: Floats) -> None:
+def slice_state(
+    old: Floats, places: Ints, by_pair: Floats, implied: Floats, roofs: Floats, state: Floats
+) -> None:
     weight, block_terms = by_pair[_WEIGHT], by_pair[_BLOCK_TERM]
     for down in range(by_pair.shape[1] // LANES):
         for across in range(down + 1):
@@ -208,9 +213,11 @@ def slice_state(old: Floats, places: Ints, by_pair: Floats, implied: Floats, sta
                 for lane in range(np.uint32(row if across == down else 0)):
                     tile[lane, row] = tile[row, lane]
             facility, location = load(by_pair[_FACILITY], left), load(by_pair[_LOCATION], left)
+            roof = roofs[min(down * (down + 1) // 2 + across, len(roofs) - 1)]
             for row in range(LANES):
                 p, w = LANES * down + row, load(tile, row)
-                y = where_equal(location, by_pair[_LOCATION, p], 0, larger(w, 0))
+                y = smaller(larger(w, 0), load(roof, row))
+                y = where_equal(location, by_pair[_LOCATION, p], 0, y)
                 y = where_equal(facility, by_pair[_FACILITY, p], 0, y)
                 block = load(block_terms, left) * weight[p] + load(weight, left) * block_terms[p]
                 w = (w - y) * load(by_pair[_N_FACTOR], left) * by_pair[_N_FACTOR, p]

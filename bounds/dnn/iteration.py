@@ -54,6 +54,7 @@ class Iteration:
         self.tally, self.gauges = tallies(space, self.most_parts), np.zeros(1, GAUGES)
         self.gauge = self.gauges[0]
         self.cap = 8 * float(np.abs(space.factors[:, :size]).max() / space.weight.max()) + 1
+        self.cap += 4 * float((space.further_size / space.weight.max()).max())
         self._call(_OPENING)  # in float32, since D is far from the face until T has answered
         self.gauge["longest"] = 2 * start.longest
         self.gauge["narrow"] = (

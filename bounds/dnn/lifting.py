@@ -3,7 +3,7 @@
 A *facility* here is a class of twins. A *line* is a facility or, numbered after those, a location,
 and Phi is the 0-1 matrix that says which two lines each pair lies on. Every solution y has
 Phi'y = h, the lines' *demands*, so it lies on the *face* where Phi'y is a multiple of h. The cost
-matrix L = kron(a, b) + diag(c) is never stored.
+matrix L = kron(a, b) + diag(c) is never stored, but for any terms after the first.
 
 The iteration works on z = y / e, with a *weight* e for each pair. That turns L into ELE and Phi
 into E Phi, for E = diag(e), and changes nothing but the speed of convergence.
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
+from qapbb.bounds.dnn.tiles import further_terms, roofs_of
 from qapbb.compiled.jit import inner_kernel
 from qapbb.compiled.lanes import LANES, aligned, filled, load, panel_count, store, to_panels
 from qapbb.compiled.products import product
@@ -37,6 +38,9 @@ class Lifting(NamedTuple):
     factors: Floats  # panels; half of L's row p, times E, is the product of its two lines' rows
     linear: Floats  # the diagonal of ELE
     face: Floats  # panels of K, such that E Phi K Phi'E projects on the complement of the face
+    further: Floats  # tiles of ELE for the terms after the first, if there are any
+    further_size: Floats  # for each pair, the most that they add to its column, times its weight
+    roofs: Floats  # tiles that are 0 where a rule excludes two pairs, else infinite; or one for all
 
 
 def lifting(qap: Merged, allowed: Mask, weights: Floats, scale: float) -> Lifting:
@@ -51,15 +55,30 @@ def lifting(qap: Merged, allowed: Mask, weights: Floats, scale: float) -> Liftin
         weights[allowed],
     )
     linear[:count] = qap.c[allowed] / scale * weight[:count] ** 2
-    b_unit = np.abs(qap.b).max() or 1.0  # each factor by itself must fit the range of float32
-    flows = (qap.a * (b_unit / (2 * scale) * qap.b.any())).astype(np.float32).take(rows, 1)
-    distances = (qap.b / b_unit).astype(np.float32).take(columns, 1)
+    a, b = qap.flows[0], qap.distances[0]
+    b_unit = np.abs(b).max() or 1.0  # each factor by itself must fit the range of float32
+    flows = (a * (b_unit / (2 * scale) * b.any())).astype(np.float32).take(rows, 1)
+    distances = (b / b_unit).astype(np.float32).take(columns, 1)
     height = LANES * panel_count(size + locations)  # so that such a matrix can be transposed
     factors = to_panels(np.concatenate([flows * weight[:count], distances]), height)
     starts, demand = rows.searchsorted(np.arange(size + 1)), np.ones(size + locations)
     demand[:size] = qap.demand
     face = to_panels(_face_kernel((weights * allowed) ** 2, demand))
-    return Lifting(count, lines[0], lines[1], starts, demand, tags, weight, factors, linear, face)
+    more = further_terms(qap, rows, columns, weight, scale), roofs_of(qap.conflicts, rows, columns)
+    return Lifting(
+        count,
+        lines[0],
+        lines[1],
+        starts,
+        demand,
+        tags,
+        weight,
+        factors,
+        linear,
+        face,
+        *more[0],
+        more[1],
+    )
 
 
 def exclusion_tags(qap: Merged, rows: Ints) -> Ints:

@@ -1,8 +1,9 @@
 """One Douglas-Rachford iteration, in float32.
 
-Y = yy' lies in a polyhedron (nonnegative, zero where two pairs share a line, each facility's
-diagonal on a simplex) and in the semidefinite matrices on the face. The state W holds Y as its
-projection on the polyhedron, and the polyhedron's multipliers as the rest. With Q as in `dual`:
+Y = yy' lies in a polyhedron (nonnegative, zero where two pairs share a line or break a rule,
+each facility's diagonal on a simplex) and in the semidefinite matrices on the face. The state W
+holds Y as its projection on the polyhedron, and the polyhedron's multipliers as the rest. With Q
+as in `dual`:
 
     choose T, G and mu so that D is semidefinite        W += rho (Y - W - Q)        D = 2 Y - W - Q
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from qapbb.arrays import Floats, Mask
 from qapbb.bounds.dnn.eigenspace import first_columns
+from qapbb.bounds.dnn.tiles import blank_state, first_tile
 from qapbb.bounds.dnn.triangles import Triangles, no_triangles
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.compiled.lanes import LANES, aligned, panel_count
-from qapbb.presolve.centring import centre, core_norm
+from qapbb.compiled.lanes import LANES, panel_count
+from qapbb.presolve.centring import centre
 from qapbb.presolve.problem import Problem
 from qapbb.presolve.subproblem import Subproblem, inverse_placement
 from qapbb.presolve.twins import Merged, merged
@@ -70,20 +71,11 @@ def iterate_from_arrays(problem: Problem, arrays: dict[str, Any]) -> Iterate:
     )  # fmt: skip
 
 
-def first_tile(strip: Any) -> Any:
-    return strip * (strip + 1) // 2
-
-
-def blank_state(pairs: int) -> Floats:
-    return aligned(first_tile(panel_count(pairs)), LANES, LANES, zeroed=False)
-
-
 def spread_of(sub: Subproblem) -> float:
     """About how far the objective values lie apart."""
     linear = np.where(sub.allowed, sub.c - sub.c.mean(1, where=sub.allowed)[:, None], 0)
-    quadratic = core_norm(sub.a) * core_norm(sub.b)
-    plain = float(np.linalg.norm(sub.a) * np.linalg.norm(sub.b))
-    return max(quadratic, float(np.linalg.norm(centre(linear))), 1e-5 * plain) or 1.0
+    plain = float(sum(np.linalg.norm(a) * np.linalg.norm(b) for a, b in sub.terms))
+    return max(sub.quadratic_norm, float(np.linalg.norm(centre(linear))), 1e-5 * plain) or 1.0
 
 
 def cold_start(
@@ -95,25 +87,37 @@ def cold_start(
     """
     size, allowed, scale = sub.size, qap.allowed, spread_of(sub) / tuning.cost_weight
     (i, j), e = allowed.nonzero(), weights[allowed].astype(np.float32)
-    b_unit, guessed = np.abs(sub.b).max() or 1.0, _GUESSED_SHARE / scale
-    a = sub.a.mean(1)[:, None] + sub.a.mean(0) - sub.a.mean()
-    member = np.unique(qap.classes, return_index=True)[1]
-    a = (qap.a - a[member][:, member]) * (guessed / 2 * b_unit * sub.b.any())
-    a, b = a.astype(np.float32), centre(sub.b / b_unit).astype(np.float32)
-    mean = np.float32(sub.a.mean() * sub.b.mean() * size * guessed)
-    factors, state = (a[:, i] * e, b[:, j], a.T[:, i] * e, b.T[:, j]), blank_state(len(e))
+    guessed, state = _GUESSED_SHARE / scale, blank_state(len(e))
+    terms = [_centred(a, b, own, qap, guessed) for (a, b), own in zip(sub.terms, qap.flows)]
+    mean = np.float32(sum(a.mean() * b.mean() for a, b in sub.terms) * size * guessed)
+    factors = [(a[:, i] * e, b[:, j], a.T[:, i] * e, b.T[:, j]) for a, b in terms]
     demand = qap.demand[i].astype(np.float32)
     share = size / float(demand.sum())
     for down in range(panel_count(len(e))):
         p, end = slice(LANES * down, LANES * (down + 1)), LANES * (down + 1)
-        outward, there, inward, back = (f[k[p], :end] for f, k in zip(factors, (i, j, i, j)))
         alike, both = j[p, None] == j[:end], e[p, None] * e[:end]
         y = demand[p, None] * (demand[:end] - (i[p, None] == i[:end])) * ~alike
-        cost = (outward * there + inward * back) * e[p, None] + alike * mean * both
+        cost = alike * mean * both
+        for term in factors:
+            outward, there, inward, back = (f[k[p], :end] for f, k in zip(term, (i, j, i, j)))
+            cost += (outward * there + inward * back) * e[p, None]
+        if qap.conflicts:
+            y *= ~qap.conflicts.between(i[p, None], j[p, None], i[:end], j[:end])
         strip = np.zeros((LANES, end), np.float32)
         strip[: len(y), : y.shape[1]] = y * (share**2 * size / max(size - 1, 1)) / both - cost
         tiles = strip.reshape(LANES, -1, LANES).swapaxes(0, 1)
         state[first_tile(down) : first_tile(down + 1)] = tiles
-    own, y = 2 * a[i, i] * b[j, j] + mean + qap.c[allowed] / scale, share * demand / e**2
+    own = sum(2 * a[i, i] * b[j, j] for a, b in terms) + mean + qap.c[allowed] / scale
+    y = share * demand / e**2
     diagonal, g = np.array([y - own * e**2, y]), first_columns(len(e), tuning.negligible_column)
     return Iterate(sub, qap, allowed, regions, weights, scale, state, diagonal, g, no_triangles())
+
+
+def _centred(
+    a: Floats, b: Floats, merged_a: Floats, qap: Merged, guessed: float
+) -> tuple[Floats, Floats]:
+    """Half of one term of the guess, in factors that each fit the range of float32."""
+    b_unit, sums = np.abs(b).max() or 1.0, a.mean(1)[:, None] + a.mean(0) - a.mean()
+    member = np.unique(qap.classes, return_index=True)[1]
+    flows = (merged_a - sums[member][:, member]) * (guessed / 2 * b_unit * b.any())
+    return flows.astype(np.float32), centre(b / b_unit).astype(np.float32)

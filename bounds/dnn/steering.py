@@ -6,7 +6,6 @@ import numpy as np
 
 from qapbb.arrays import Floats, Mask
 from qapbb.bounds.dnn.tuning import DnnTuning
-from qapbb.presolve.centring import core
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.presolve.twins import Merged
 
@@ -23,10 +22,7 @@ class Weigher:
     """
 
     def __init__(self, sub: Subproblem, qap: Merged, tuning: DnnTuning) -> None:
-        squares = ((core(matrix) ** 2).sum(1) + 1e-300 for matrix in (sub.a, sub.b))
-        flows, distances = (
-            np.log(line * (sub.size / line.sum()) + _LEAST_LOAD) for line in squares
-        )
+        flows, distances = np.log(sub.loads() + _LEAST_LOAD)
         flows = np.bincount(qap.classes, flows) / qap.demand
         self._demand, self._tuning = qap.demand[:, None], tuning
         self._logs = -tuning.line_power / 2 * (flows[:, None] + distances)

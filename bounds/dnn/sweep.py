@@ -176,14 +176,17 @@ def _update_tile(
     transpose_tile(mirror, 0, mirror, 0)
 
     t, factors, rho = run.t[across], space.factors[across], np.float32(how.relaxation)
-    state = run.state[down * (down + 1) // 2 + across]
+    number = down * (down + 1) // 2 + across
+    state, roof = run.state[number], space.roofs[min(number, len(space.roofs) - 1)]
+    for row in range(np.uint32(LANES if len(space.further) else 0)):
+        store(tile, row, load(tile, row) + load(space.further[number], row))
     facilities, locations = load(tags[0], left), load(tags[1], left)
     steps, changes = filled(0), filled(0)
     for row in range(np.uint32(LANES)):
         i, j = facility[top + row], location[top + row]
         own = load(t, i) + load(t, j) + load(factors, i) * load(factors, j)
         slack = load(tile, row) + load(mirror, row) + own * weight[top + row]
-        ceiling = where_equal(locations, tags[1, top + row], 0, np.inf)
+        ceiling = where_equal(locations, tags[1, top + row], 0, load(roof, row))
         ceiling = where_equal(facilities, tags[0, top + row], 0, ceiling)
         w = load(state, row)
         before = smaller(larger(w, 0), ceiling)

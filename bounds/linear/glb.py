@@ -1,5 +1,7 @@
 """The Gilmore-Lawler bound, Lange (6.1)."""
 
+from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -16,19 +18,35 @@ _LARGEST_EXACT = 1024  # beyond it the assignment problem may take minutes, and 
 
 
 def glb(sub: Subproblem, _request: Request) -> Bound:
-    costs = sub.c + least_products(sub.a, sub.b)
+    costs = sub.c + sum(starmap(least_products, sub.terms))
     lap = (integer_lap if sub.size <= _LARGEST_EXACT else _reduction)(costs, sub.allowed)
     return from_lap(sub, lap, 0.0, 0.0, expected_work("GLB", sub.size, 0))
 
 
 def at_a_glance(sub: Subproblem) -> float:
     """A weaker bound in quadratic time: every flow on the best distance that its location has."""
-    apart = ~np.eye(sub.size, dtype=bool)
-    nearest = sub.b.min(1, where=apart, initial=sub.b.max())
-    farthest = sub.b.max(1, where=apart, initial=sub.b.min())
-    signed = sub.a.sum(1, where=sub.a > 0), sub.a.sum(1, where=sub.a < 0)
-    costs = np.column_stack(signed) @ np.array([nearest, farthest]) + sub.c
-    return from_lap(sub, _reduction(costs, sub.allowed), 0.0, sub.slack, 0.0).value
+    return from_lap(
+        sub, _reduction(on_best_distances(sub)[0], sub.allowed), 0.0, sub.slack, 0.0
+    ).value
+
+
+def on_best_distances(sub: Subproblem) -> tuple[Floats, Floats, Floats]:
+    """Each pair's cost then, and each term's least and greatest distance from each location."""
+    a, b, apart = sub.flows, sub.distances, ~np.eye(sub.size, dtype=bool)
+    nearest, farthest = (
+        b.min(2, where=apart, initial=b.max()),
+        b.max(2, where=apart, initial=b.min()),
+    )
+    costs = a.sum(2, where=a > 0).T @ nearest + a.sum(2, where=a < 0).T @ farthest + sub.c
+    return costs, nearest, farthest
+
+
+def first_term(sub: Subproblem) -> Subproblem:
+    """A relaxation with one term, in which GLB's products stand for the others."""
+    if len(sub.flows) == 1:
+        return sub
+    c = sub.c + sum(starmap(least_products, sub.terms[1:]))
+    return replace(sub, flows=sub.flows[:1], distances=sub.distances[:1], c=c, slack=2 * sub.slack)
 
 
 def _reduction(costs: Floats, allowed: Mask) -> Lap:
@@ -60,7 +78,10 @@ def least_products(a: Floats, b: Floats) -> Floats:
 
 
 class SortedRows(NamedTuple):
-    """A matrix's rows without the diagonal, sorted once, for a search to filter."""
+    """A matrix's rows without the diagonal, sorted once, for a search to filter.
+
+    The terms lie side by side, so that one product sums them all.
+    """
 
     values: Floats
     owners: Ints  # the column that each value came from
@@ -68,12 +89,12 @@ class SortedRows(NamedTuple):
     filtered: Floats
 
 
-def sorted_rows(matrix: Floats, descending: bool) -> SortedRows:
-    size = len(matrix)
-    keys = np.where(np.eye(size, dtype=bool), np.inf, -matrix if descending else matrix)
-    owners = np.ascontiguousarray(keys.argsort(1, kind="stable")[:, :-1])
-    values = np.take_along_axis(matrix, owners, 1)
-    return SortedRows(values, owners, np.ones(size, bool), np.zeros((size, size)))
+def sorted_rows(stack: Floats, descending: bool) -> SortedRows:
+    terms, size, _ = stack.shape
+    keys = np.where(np.eye(size, dtype=bool), np.inf, -stack if descending else stack)
+    owners = keys.argsort(2, kind="stable")[:, :, :-1]
+    values, owners = (np.hstack(list(m)) for m in (np.take_along_axis(stack, owners, 2), owners))
+    return SortedRows(values, owners, np.ones(size, bool), np.zeros((size, terms * size)))
 
 
 @kernel
@@ -83,7 +104,8 @@ def free_least_products(
     """`least_products` of the first `size` of `rows` and `columns`."""
     _filter(flows, rows, size)
     _filter(distances, columns, size)
-    multiply_right_transposed(flows.filtered, distances.filtered, out, size, size - 1, size)
+    inner = (size - 1) * (flows.filtered.shape[1] // len(flows.filtered))
+    multiply_right_transposed(flows.filtered, distances.filtered, out, size, inner, size)
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.bounds.interface import Bound, Request, from_lap
+from qapbb.bounds.linear.glb import on_best_distances
 from qapbb.compiled.jit import kernel
 from qapbb.compiled.transpose import add_transpose
 from qapbb.lap.augmenting import (
@@ -53,14 +54,7 @@ def ascent(sub: Subproblem, threshold: float, depths: int) -> Ascent | None:
     """None if the allowed pairs hold no permutation."""
     size, (rows, columns) = sub.size, np.array(sub.allowed.nonzero())
     # The least that each facility can add to each pair goes first, which leaves no negative cost.
-    apart = ~np.eye(size, dtype=bool)
-    lowest, highest = (
-        f(sub.b, 1, where=apart, initial=i)
-        for f, i in ((np.min, sub.b.max()), (np.max, sub.b.min()))
-    )
-    costs = (
-        sub.c + np.outer(sub.a.clip(0).sum(1), lowest) + np.outer(sub.a.clip(max=0).sum(1), highest)
-    )
+    costs, lowest, highest = on_best_distances(sub)
     space, costs = workspace(size), np.where(sub.allowed, costs, np.inf)
     value = lap_bound(costs, size, np.inf, space)
     if value == np.inf:
@@ -83,12 +77,16 @@ def ascent(sub: Subproblem, threshold: float, depths: int) -> Ascent | None:
     linear[0, : len(rows)] = (reduced / unit).clip(0, _CAP)
     matrix = state.storage[: order**2].reshape(order, order)
     matrix[:] = 0
-    fill_excess(sub.a / unit, sub.b, lowest, highest, rows, columns, matrix)
+    for (a, b), low, high in zip(sub.terms, lowest, highest):
+        add_excess(a / unit, b, low, high, rows, columns, matrix)
+    if sub.conflicts:
+        clash = sub.conflicts.between(rows[:, None], columns[:, None], rows, columns)
+        matrix[: len(rows), : len(rows)][clash] = _CAP
     return state
 
 
 @kernel
-def fill_excess(
+def add_excess(
     a: Floats, b: Floats, lowest: Floats, highest: Floats, rows: Ints, columns: Ints, matrix: Ints
 ) -> None:
     for p in range(len(rows)):
@@ -96,7 +94,7 @@ def fill_excess(
         for q in range(len(rows)):
             flow = flows[rows[q]]
             excess = flow * (distances[columns[q]] - (lowest[j] if flow > 0 else highest[j]))
-            matrix[q, p] = min(max(excess, 0.0), _CAP)
+            matrix[q, p] = min(matrix[q, p] + np.floor(max(excess, 0.0)), _CAP)
 
 
 def rlt1(sub: Subproblem, request: Request) -> Bound:

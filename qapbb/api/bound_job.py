@@ -24,6 +24,7 @@ from qapbb.bounds.interface import (
     Keeper,
     Request,
 )
+from qapbb.bounds.linear.shared import shared_glb
 from qapbb.bounds.registry import BASE, MAIN, BoundSpec, find_bound
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.certificates.log import ProofLog
@@ -40,7 +41,8 @@ from qapbb.model.statement import make_statement
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.plan import check_memory
 from qapbb.nodes.view import narrowed_view
-from qapbb.presolve.problem import Problem
+from qapbb.presolve.direct import direct
+from qapbb.presolve.problem import MOST_SEATS, Problem
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.runs.envelope import Contents
 from qapbb.runs.folder import RunFolder
@@ -71,6 +73,10 @@ def compute_bound(
         # Below level 1 the thesis's bounds depend on constants in the matrices, so those stay.
         shift = not spec.from_thesis and certificate is None
         problem = Problem(instance, shift=shift, scale=certificate is not None).find_twins()
+        if not problem.is_seated and spec is not BASE:
+            raise InputError(
+                f"{spec.name} needs a total capacity of at most {MOST_SEATS}; GLB does not"
+            )
         crew = stack.enter_context(closing(Crew(session.workers)))
         control, limit = Control(deadline=session.deadline), max_iterations and int(max_iterations)
         request = Request(control, None, True, limit, settings, crew=crew)
@@ -98,6 +104,8 @@ class BoundJob(Job[BoundResult]):
         self._question, self._certificate = question, certificate
         root, self._future = problem.root(), Future[Bound]()
         self.bound = BASE.function(root, request) if root.size else Bound(0.0, root.c, None, 0.0)
+        if not problem.is_seated:
+            self.bound.value = shared_glb(direct(problem))[0]
         if self.bound.value == math.inf:
             raise InputError("the forbidden pairs leave no assignment")
         self._proof: Any = None

@@ -24,7 +24,7 @@ class BoundResult:
         iterations: Of an iterative method.
         x: The relaxed permutation matrix, where the method has one.
         y: A thesis relaxation's X B X' (orientation "ab") or X' A X ("ba"), for the symmetric
-            part of that matrix.
+            part of that matrix. None with capacities or several terms.
         orientation: Which of the two a thesis relaxation used.
         source: The bound that the value really comes from: `bound`, or else "GLB".
         reason: Why `source` is not `bound`, where it is not.
@@ -49,6 +49,9 @@ class BoundResult:
 
 def bound_result(name: str, problem: Problem, bound: Bound, seconds: float) -> BoundResult:
     instance, x, y, orientation = problem.instance, bound.x, bound.y, None
+    if instance.capacity is not None or len(instance.terms) > 1:
+        seats = problem.location_of[:, None] == np.arange(instance.shape[1])
+        x, y = None if x is None else x @ seats, None
     if x is not None and y is not None and bound.warm is not None:
         orientation = "ba" if getattr(bound.warm, "swapped", False) else "ab"
         if orientation == "ab":

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from qapbb.bounds.dnn.lifting import lifting
 from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BOUNDS
 from qapbb.bounds.sdp.settings import RelaxationSettings
@@ -21,9 +22,13 @@ from qapbb.errors import InputError
 from qapbb.heuristics.population import Population
 from qapbb.machine import usable_cores
 from qapbb.model.instance import Instance
+from qapbb.model.statement import make_statement
 from qapbb.nodes.incumbent import Incumbent
-from qapbb.presolve.problem import Problem
+from qapbb.presolve.direct import direct
+from qapbb.presolve.problem import Problem, presolve
+from qapbb.presolve.twins import merged
 from qapbb.search.improving import LARGE, improve
+from qapbb.subtrees.chains import chains_of, follow
 from qapbb.subtrees.slices import estimate_subtree, look_ahead, search_subtree
 from qapbb.subtrees.subsets import solve_by_order
 
@@ -54,12 +59,23 @@ def _heuristics() -> None:
         improve(problem, Incumbent(problem), 0, 5e4, Population(), opening=True)
 
 
+def _rules_and_terms() -> None:
+    plain, today = _example().instance, np.arange(12)
+    both = plain + Instance(plain.B, plain.A)
+    problem = presolve(make_statement(both, apart=[(0, 1, 2)], initial=today, max_moves=3))
+    improve(problem, Incumbent(problem), 0, 100, Population())
+    follow(qap := direct(problem), chains_of(qap), 0.0, 10.0)
+    lifting(merged(root := problem.root()), root.allowed, np.ones(root.c.shape), 1.0)
+
+
 def _the_rest() -> None:
     root = _example().root()
     for spec in (spec for spec in BOUNDS.values() if spec.role == "cheap"):
         spec.function(root, Request(Control(), None, True, 50, RelaxationSettings()))
     look_ahead(root, 0.0, 1)
-    solve_by_order(replace(root, b=abs(root.rows[:, None] - root.rows) * 1.0), Control())
+    solve_by_order(
+        replace(root, distances=abs(root.rows[None, :, None] - root.rows) * 1.0), Control()
+    )
 
 
 PARTS: dict[str, Callable[[], None]] = {
@@ -67,6 +83,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "the search with GLB": partial(_engine, "GLB"),
     "the search with QPB": partial(_engine, "QPB"),
     "the cheap bounds": _the_rest,
+    "rules and terms": _rules_and_terms,
     "the search with RLT1": partial(_engine, "RLT1"),
     "DNN": _dnn,
 }

@@ -15,12 +15,13 @@ from qapbb.checks import check_number
 from qapbb.errors import InputError, carrying
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work
-from qapbb.lap.augmenting import any_permutation
+from qapbb.lap.transport import fullest_plan
 from qapbb.model.instance import Instance
 from qapbb.model.pairs import Pairs
-from qapbb.model.statement import make_statement
+from qapbb.model.statement import Statement, make_statement
 from qapbb.nodes.incumbent import Incumbent
-from qapbb.presolve.problem import presolve
+from qapbb.presolve.problem import Problem, presolve
+from qapbb.search.feasibility import find_clash, find_plan
 from qapbb.search.improving import improve
 from qapbb.search.result import assignment_by_name
 from qapbb.search.stand_in import standing_in
@@ -45,19 +46,26 @@ def tabu_search(
     fixed: Pairs | None = None,
     forbidden: Pairs | None = None,
     maximize: bool = False,
+    apart: Any = None,
+    near: Any = None,
+    allowed: Any = None,
+    move_cost: Any = None,
+    max_moves: int | None = None,
 ) -> TabuResult:
     """The heuristic of `solve`: a population of robust tabu searches. It proves nothing.
+
+    With rules, capacities, several terms or a limit on the moves, it anneals instead.
 
     Args:
         instance: The instance.
         iterations: Swaps to make. With neither limit, about a third of a second's worth or fewer.
         time_limit: Seconds. Without it, one seed gives one result.
         seed: For the random choices.
-        initial: A permutation to start from. The result is no worse.
-        fixed: As in `solve`, like `forbidden` and `maximize`.
+        initial: A permutation to start from. If that keeps the rules, the result is no worse.
+        fixed: As in `solve`, like all that follow.
 
     Raises:
-        InputError: For a bad argument, or pairs that leave no assignment.
+        InputError: For a bad argument, or if it finds no plan that keeps the pairs and rules.
 
     >>> tabu_search(Instance([[0, 2], [1, 0]], [[0, 5], [3, 0]])).objective
     11
@@ -66,28 +74,24 @@ def tabu_search(
     check_number(iterations, "iterations", 0, 2**62, whole=True)
     check_number(time_limit, "time_limit", 0, 1e9)
     check_number(seed, "seed", 0, whole=True, optional=False)
-    statement = make_statement(instance, fixed, forbidden, maximize)
+    statement = make_statement(
+        instance, fixed, forbidden, maximize, apart=apart, near=near, allowed=allowed,
+        initial=initial, move_cost=move_cost, max_moves=max_moves,
+    )  # fmt: skip
     problem = presolve(statement).find_twins()
     rng, incumbent = np.random.default_rng(int(seed)), Incumbent(problem)
-    if initial is None:
-        order = rng.permutation(problem.size)
-        start = any_permutation(problem.allowed[:, order])
-        start = None if start is None else order[start]
-    else:
-        start = statement.solution(initial, "initial")
-    if start is None:
-        raise InputError("the fixed and forbidden pairs leave no assignment")
-    incumbent.offer(start)
-    size = problem.free_root.size
+    _plant(statement, problem, incumbent, rng, 3 if time_limit is None else min(time_limit / 3, 3))
+    size = problem.free_root.size if problem.is_seated else instance.n
     work = math.inf if iterations is None else iterations * iteration_work(size)
     if iterations is None and time_limit is None:
         work = min(500 * size**2 * iteration_work(size), 3e5)
     incumbent.deadline = math.inf if time_limit is None else started + time_limit
 
-    def result() -> TabuResult:
+    def result() -> TabuResult | None:
         value, permutation = incumbent.best
-        assert permutation is not None
-        permutation = permutation[: instance.n]
+        if permutation is None:
+            return None
+        permutation = problem.plan(permutation)
         names = assignment_by_name(instance, permutation) or {}
         return TabuResult(
             objective=problem.objective_of(value), permutation=permutation, assignment=names
@@ -104,4 +108,24 @@ def tabu_search(
                 worker.dismiss()
         else:
             search()
-    return result()
+    if (found := result()) is None:
+        raise InputError("no plan that keeps the rules was found; `solve` can tell if one exists")
+    return found
+
+
+def _plant(
+    statement: Statement, problem: Problem, incumbent: Incumbent, rng: np.random.Generator,
+    seconds: float,
+) -> None:  # fmt: skip
+    """Today's plan, or a random one, or any that keeps the rules."""
+    if statement.today is not None and incumbent.offer_plan(statement.today):
+        return
+    order = rng.permutation(len(problem.room))
+    if (plan := fullest_plan(problem.pairs[:, order], problem.room[order])).min(initial=0) < 0:
+        raise InputError("the fixed and forbidden pairs leave no assignment")
+    if not incumbent.offer_plan(order[plan]):
+        found, is_impossible = find_plan(statement, seconds)
+        if is_impossible:
+            raise InputError(find_clash(statement, seconds)[0])
+        if found is not None:
+            incumbent.offer_plan(found)

@@ -11,14 +11,16 @@ from pathlib import Path
 
 from qapbb.api.first_run import first_run
 from qapbb.api.session import Job, Session
-from qapbb.arrays import Ints
 from qapbb.bounds.registry import BOUNDS
 from qapbb.certificates.log import ProofLog
+from qapbb.compiled.jit import is_ready
 from qapbb.errors import InputError
 from qapbb.files.reading import Source
 from qapbb.files.writing import check_distinct, check_ending
+from qapbb.heuristics.roaming import trials
 from qapbb.model.statement import Statement
 from qapbb.nodes.plan import Strategy, check_memory, make_plan
+from qapbb.presolve.problem import MOST_SEATS
 from qapbb.progress.outlook import Outlook
 from qapbb.progress.reporting import result_fields
 from qapbb.runs.checkpoint import restore, snapshot
@@ -28,7 +30,6 @@ from qapbb.runs.stored import check_search
 from qapbb.runs.warm_starts import restore_warm_starts, save_warm_starts
 from qapbb.search.coordinator import Coordinator
 from qapbb.search.executor import Executor, ThreadExecutor
-from qapbb.search.improving import is_compiled
 from qapbb.search.memory import MemoryBudget
 from qapbb.search.result import FINISHED, Result, Status
 from qapbb.search.state import State
@@ -38,11 +39,13 @@ from qapbb.techniques.registry import TECHNIQUES, equipped, technique
 
 
 def start_search(
-    session: Session, statement: Statement, strategy: Strategy, initial: Ints | None = None,
+    session: Session, statement: Statement, strategy: Strategy,
     run_dir: Source | None = None, certificate: Source | None = None,
 ) -> Result:  # fmt: skip
     if certificate is not None and (statement.solutions or 1) > 1:
         raise InputError("a certificate proves the best solution alone, not a list of several")
+    if certificate is not None and statement.limits_moves:
+        raise InputError("a certificate cannot hold a limit on the moves; a cost for each will do")
     if folder := None if run_dir is None else RunFolder(run_dir):
         folder.check_unused()
     if isinstance(certificate, str | os.PathLike):
@@ -50,18 +53,19 @@ def start_search(
         check_distinct(
             certificate, folder.files if folder else (), "the run folder needs that name"
         )
-    if initial is not None:
-        statement = replace(statement, today=initial[: statement.instance.n])
     with session.open() as files:
         job = SearchJob(session, Outlook(state := State(statement, strategy)))
-        if initial is not None:
-            state.incumbent.offer(initial)
-        state.plant_root()
+        if statement.today is not None:
+            state.incumbent.offer_plan(statement.today)
+        state.plant_root(session.deadline - time.monotonic())
         if certificate is not None:
-            from qapbb.nodes.proving import exact_form, root_record
+            from qapbb.nodes.proving import root_record
 
-            state.proof = ProofLog.create(certificate, statement, exact_form(state.problem))
-            files.enter_context(closing(state.proof)).append(root_record(state.problem))
+            records, is_empty = root_record(state.problem)
+            if is_empty:
+                state.feasible, state.level = False, math.inf
+            state.proof = ProofLog.create(certificate, statement)
+            files.enter_context(closing(state.proof)).append(records)
         if folder:
             session.recorder.start(folder, job)
         return session.run(job)
@@ -100,10 +104,17 @@ class SearchJob(Job[Result]):
         limits, strategy = session.limits, state.strategy
         self._memory = MemoryBudget(limits.memory_bytes, 1 if session.client else session.workers)
         available = self._memory.for_each_call
-        plan = make_plan(state.statement, strategy, available, limits.focus == "bound")
+        plan = make_plan(
+            state.statement, state.problem, strategy, available, limits.focus == "bound"
+        )
         names = (name for name in TECHNIQUES if name not in strategy.without)
         self.plan = equipped(plan, state.problem, map(technique, names))
-        for name in () if session.client or state.level == math.inf else strategy.bounds:
+        if not state.problem.is_seated and (strategy.certified or self.plan.listing):
+            raise InputError(
+                f"certificates and lists of solutions need a total capacity of at most {MOST_SEATS}"
+            )
+        checks = not session.client and state.level < math.inf and state.problem.is_seated
+        for name in strategy.bounds if checks else ():
             check_memory(BOUNDS[name], state.problem.root(), self.plan.request, available)
 
     @contextmanager
@@ -163,16 +174,17 @@ class SearchJob(Job[Result]):
         self.outlook.forecast.add(outcome.samples, self.state.seconds)
 
     def conclude(self, reason: Status) -> None:
-        state, deadline = self.state, self.session.deadline
-        searches = reason != Status.INTERRUPTED and (
-            deadline == math.inf or is_compiled(state.problem)
-        )
-        deadline = deadline if searches and not self.plan.listing else -math.inf
-        state.incumbent.restate(partial(with_idle_staying, state.statement, deadline=deadline))
+        state, problem, deadline = self.state, self.state.problem, self.session.deadline
+        if (today := state.statement.today) is not None:
+            in_time = deadline == math.inf or is_ready(trials)
+            if reason == Status.INTERRUPTED or self.plan.listing or not in_time:
+                deadline = -math.inf
+            state.incumbent.restate(partial(with_idle_staying, problem, today, deadline=deadline))
         if proof := state.proof:
             from qapbb.nodes.proving import exact_form
 
-            bound = int(state.bound(thorough=True)) if state.feasible else None
+            least = state.bound(thorough=True)
+            bound = int(least) if state.feasible and least < math.inf else None
             with self._writing(proof):
                 proof.conclude(exact_form(state.problem), bound, state.incumbent.best[1])
 

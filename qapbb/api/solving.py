@@ -1,6 +1,6 @@
 """`qapbb.solve` and `qapbb.resume`."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,11 @@ def solve(
     solutions: int | None = None,
     focus: str = "proof",
     without: str | Iterable[str] = (),
+    apart: Iterable[tuple[Any, Any, float]] | None = None,
+    near: Iterable[tuple[Any, Any, float]] | None = None,
+    allowed: Mapping[Any, Iterable[Any]] | None = None,
+    move_cost: Any = None,
+    max_moves: int | None = None,
 ) -> Result:
     """Find a best assignment and prove that it is one.
 
@@ -59,7 +64,7 @@ def solve(
         workers: Threads. By default one for each core that this process may use.
         client: A `distributed.Client`, whose workers then take the place of the threads.
         seed: With one worker, one seed gives one tree.
-        initial: A permutation to start from, or a dict like `Result.assignment`.
+        initial: Today's plan, as a permutation or like `Result.assignment`. It may break rules.
         cutoff: Only solutions strictly better than this count. With none, the status is "cutoff".
         fixed: {facility: location}, or pairs. Contradictions give the status "infeasible".
         forbidden: (facility, location) pairs that no solution may use.
@@ -76,6 +81,13 @@ def solve(
         focus: "bound" spends a run that will be stopped early on raising its bound. A whole proof
             then takes longer.
         without: Techniques to rule out, by their names in `Result.techniques`.
+        apart: (facility, facility, d): their locations are at least d apart, both ways, by the
+            first term's distances.
+        near: Likewise, at most d.
+        allowed: {facility: locations}, for those that may stand only there.
+        move_cost: What it costs to leave one's place in `initial`: one number, or one for each
+            facility. The objective includes it, and when maximising is lower by it.
+        max_moves: The most facilities that may leave their places in `initial`.
 
     Raises:
         InputError: For a bad argument, or a certificate that cannot be written.
@@ -89,12 +101,14 @@ def solve(
     """
     limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit, focus)
     session = Session(limits, client, _watchers(callback))
-    statement = make_statement(instance, fixed, forbidden, maximize, cutoff, solutions)
-    start = None if initial is None else statement.solution(initial, "initial")
+    statement = make_statement(
+        instance, fixed, forbidden, maximize, cutoff, solutions, apart=apart, near=near,
+        allowed=allowed, initial=initial, move_cost=move_cost, max_moves=max_moves,
+    )  # fmt: skip
     strategy = make_strategy(
         bound, heuristic, seed, certificate is not None, parse_techniques(without)
     )
-    return start_search(session, statement, strategy, start, run_dir, certificate)
+    return start_search(session, statement, strategy, run_dir, certificate)
 
 
 def resume(
@@ -137,7 +151,9 @@ def _watchers(callback: Callback | None) -> list[Callable[[SearchJob], bool | No
         answer = callback(job.outlook.progress())
         if answer is None or isinstance(answer, bool | np.bool_):
             return bool(answer)
-        job.state.incumbent.offer(job.state.statement.solution(answer, "the callback's solution"))
+        job.state.incumbent.offer_plan(
+            job.state.statement.solution(answer, "the callback's solution")
+        )
         return False
 
     return [watch]

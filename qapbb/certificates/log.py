@@ -7,14 +7,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from qapbb.arrays import Ints
 from qapbb.certificates.encoding import frame
 from qapbb.errors import InputError
 from qapbb.files.reading import Source, reason
 from qapbb.files.writing import is_device
+from qapbb.model.rules import KINDS
 from qapbb.model.statement import Statement
-from qapbb.verifier.exact import Exact
-from qapbb.verifier.records import MAGIC
+from qapbb.verifier.exact import Exact, digest_of
+from qapbb.verifier.records import MAGIC, MAGIC_WITH_RULES
 
 _CHUNK = 2**20
 
@@ -30,13 +33,23 @@ class ProofLog:
             self._file = open(self._path, mode, buffering=0)  # noqa: SIM115  (see close)
 
     @classmethod
-    def create(cls, path: Source, statement: Statement, exact: Exact, magic: bytes = MAGIC) -> Self:
-        log = cls(path, "wb")
+    def create(cls, path: Source, statement: Statement, magic: bytes = MAGIC) -> Self:
+        instance, more = statement.instance, dict[str, Any]()
+        for kind in KINDS:
+            if rules := [rule for rule in statement.rules if rule.kind == kind]:
+                more[kind] = np.array([(rule.first, rule.second) for rule in rules])
+                more[f"{kind}_by"] = [rule.distance for rule in rules]
+        if statement.move_cost is not None:
+            more |= {"today": statement.today, "move_cost": statement.move_cost.tolist()}
+        if more or len(instance.terms) > 1 or instance.capacity is not None:
+            magic = MAGIC_WITH_RULES
         fields = {
-            "instance": exact.digest,
+            "instance": digest_of(instance),
             "maximize": statement.maximize,
             "allowed": statement.allowed,
+            **more,
         }
+        log = cls(path, "wb")
         log.append([magic, frame({"kind": "statement", **fields})])
         return log
 

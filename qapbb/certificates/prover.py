@@ -14,7 +14,7 @@ from qapbb.branching.symmetry import Symmetry
 from qapbb.certificates.encoding import Fields, as_record, frame
 from qapbb.certificates.rounding import NODE_BITS, rounded
 from qapbb.lap.augmenting import lap_bound, workspace
-from qapbb.presolve.problem import Value
+from qapbb.presolve.scale import Value
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.verifier import steps
 from qapbb.verifier.exact import Exact
@@ -95,7 +95,9 @@ class Prover:
         return Bound(float(forced.min()), forced, permutation, work)
 
     def _twice_the_cost(self, p: Ints) -> int:
-        return int((self.node.a * self.node.b[p][:, p]).sum() + self.node.c[range(len(p)), p].sum())
+        return int(
+            (self.node.a * self.node.b[:, p][:, :, p]).sum() + self.node.c[range(len(p)), p].sum()
+        )
 
 
 def _crowded_rows(allowed: Mask) -> Mask:

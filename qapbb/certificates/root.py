@@ -17,7 +17,7 @@ from qapbb.files.writing import check_ending
 from qapbb.model.statement import make_statement
 from qapbb.presolve.problem import Problem
 from qapbb.presolve.subproblem import Subproblem
-from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.exact import Exact
 from qapbb.verifier.records import MAGIC, MAGIC_WITH_CLASSES
 
 
@@ -29,8 +29,9 @@ class RootCertificate:
 
     def __init__(self, path: Source, problem: Problem) -> None:
         check_ending(path, "a certificate")
-        self._exact, root = Exact(problem.instance, False), propagate(problem.allowed)
-        assert root is not None
+        self._exact = Exact(problem.instance, False, problem.stated_rules)
+        if (root := self._exact.propagate(problem.allowed)) is None:
+            raise InputError("the forbidden pairs and the rules leave no assignment")
         # The verifier fixes the pairs that have no alternative, so the iteration must too.
         self._root, placement = root, np.where(root.sum(1) == 1, root.argmax(1), -1)
         self.subproblem = problem.subproblem(placement, root)
@@ -56,7 +57,7 @@ class RootCertificate:
                 magic = MAGIC_WITH_CLASSES
             records = [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
             bound = int(value)
-        with closing(ProofLog.create(self._path, self._statement, self._exact, magic)) as log:
+        with closing(ProofLog.create(self._path, self._statement, magic)) as log:
             try:
                 log.append(records)
                 log.conclude(self._exact, bound, None)

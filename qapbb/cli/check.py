@@ -1,10 +1,11 @@
-"""Print the true cost of a solution file."""
+"""Print the true cost of a solution file, and the rules that it breaks."""
 
 import argparse
 
-from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import show
 from qapbb.cli.instance import add_instance, read_instance
+from qapbb.cli.question import add_question, read_question, with_those_in
+from qapbb.wording import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,16 +13,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "solution", metavar="SLN", help="a .sln file, or a table of facility and location"
     )
+    add_question(parser.add_argument_group("the question, as for solve"))
 
 
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.formats.solutions import read_solutions
+    from qapbb.model.statement import make_statement
 
-    instance = read_instance(arguments)
-    solutions = read_solutions(arguments.solution, instance, shared.note, arguments.skip_hidden)
-    lines = []
+    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
+    instance = with_those_in(arguments.solution, arguments, instance)
+    statement = make_statement(instance, any_initial=True, **read_question(arguments, instance))
+    solutions = read_solutions(arguments.solution, instance, lambda _: None, arguments.skip_hidden)
+    lines, is_kept = [], True
     for solution in solutions:
-        lines.append(f"cost         {solution.objective}")
+        lines.append(f"cost         {statement.objective(solution.permutation)}")
         if solution.stated is not None:
             verdict = "right" if solution.consistent else "wrong"
             lines.append(f"stated       {solution.stated}, which is {verdict}")
@@ -30,5 +35,10 @@ def run(arguments: argparse.Namespace) -> int:
         if solution.inverse:
             meaning = "the file gives the facility at each location"
             lines.append(f"read as      the inverse permutation: {meaning}")
+        if statement.today is not None:
+            lines.append(f"moves        {(solution.permutation != statement.today).sum()}")
+        breaches = statement.breaches(solution.permutation)
+        lines += [f"broken       {printable(text)}" for text in breaches]
+        is_kept &= not breaches
     show("\n".join(lines))
-    return 0 if all(solution.consistent for solution in solutions) else 1
+    return 0 if is_kept and all(solution.consistent for solution in solutions) else 1

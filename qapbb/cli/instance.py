@@ -42,12 +42,24 @@ def add_instance(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--skip-hidden", action="store_true", help="leave out hidden and filtered rows and columns"
     )
+    group = parser.add_argument_group("with FILE or with tables")
+    group.add_argument(
+        "--capacity", metavar="N|TABLE", help="how many facilities a location holds (default: 1)"
+    )
+    group.add_argument(
+        "--add", nargs=2, action="append", default=[], metavar=("FLOW", "DISTANCE"),
+        help="two tables for a further cost; may be repeated",
+    )  # fmt: skip
 
 
 def instance_files(arguments: argparse.Namespace) -> list[str]:
+    """With the tables of its rules."""
     tables = _tables(arguments)
+    sources = [_capacity(arguments), *(path for pair in arguments.add for path in pair)]
+    sources += [getattr(arguments, flag, None) for flag in ("allowed", "rules")]
+    more = [path for path in sources if isinstance(path, str)]
     if arguments.file is not None and not tables:
-        return [arguments.file]
+        return [arguments.file, *more]
     flows, places = (
         len(tables.keys() & own)
         for own in ({"flow", "routes", "orders"}, {"distance", "grid", "links"})
@@ -58,7 +70,14 @@ def instance_files(arguments: argparse.Namespace) -> list[str]:
             "give either FILE, or --flow and --distance with an optional --linear; --routes or "
             "--orders may stand in for --flow, and --coordinates, --grid or --links for --distance"
         )
-    return list(_tables(arguments, "TABLE").values())
+    return [*_tables(arguments, "TABLE").values(), *more]
+
+
+def _capacity(arguments: argparse.Namespace) -> float | str | None:
+    try:
+        return int(number) if (number := float(arguments.capacity)).is_integer() else number
+    except (TypeError, ValueError):
+        return arguments.capacity
 
 
 def _tables(arguments: argparse.Namespace, kind: str = "") -> dict[str, Any]:
@@ -75,8 +94,22 @@ def read_instance(arguments: argparse.Namespace) -> "Instance":
         if arguments.file is None:
             from qapbb.formats.tables import read_tables
 
-            tables, hidden = _tables(arguments), arguments.skip_hidden
-            return read_tables(**tables, skip_hidden=hidden, note=note, summary=report_reading)
+            return read_tables(
+                **_tables(arguments), capacity=_capacity(arguments), add=arguments.add,
+                skip_hidden=arguments.skip_hidden, note=note, summary=report_reading,
+            )  # fmt: skip
         from qapbb.formats.instances import read
 
-        return read(files[0])
+        instance = read(files[0])
+    return _extended(arguments, instance) if arguments.add or arguments.capacity else instance
+
+
+def _extended(arguments: argparse.Namespace, instance: "Instance") -> "Instance":
+    from qapbb.formats.additions import read_terms, with_capacity, with_terms
+    from qapbb.formats.assembly import Assembly
+    from qapbb.tables.relationship_chart import parse_scale
+
+    instance = with_capacity(job := Assembly(arguments.skip_hidden), instance, _capacity(arguments))
+    instance = with_terms(instance, read_terms(job, arguments.add, parse_scale(None), ()))
+    job.tell(note, report_reading)
+    return instance

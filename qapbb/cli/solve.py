@@ -4,7 +4,6 @@ import argparse
 import itertools
 import re
 import time
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,13 +11,11 @@ from qapbb.bounds.registry import BOUNDS, parse_bounds
 from qapbb.cli import arguments as shared
 from qapbb.cli.instance import add_instance, instance_files, read_instance
 from qapbb.cli.outputs import add_files, check_files, run_search
-from qapbb.cli.question import add_question, read_pairs
-from qapbb.errors import InputError
+from qapbb.cli.question import add_question, read_number, read_question, with_those_in
 from qapbb.techniques.registry import parse_techniques
 
 if TYPE_CHECKING:
     from qapbb.api.session import Session
-    from qapbb.arrays import Ints
     from qapbb.model.instance import Instance
     from qapbb.model.statement import Statement
     from qapbb.search.result import Result
@@ -42,9 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the question")
     add_question(group)
     group.add_argument(
-        "--initial", metavar="FILE", help="a solution to start from: .sln, or a table"
-    )
-    group.add_argument(
         "--solutions", type=shared.at_least(1, True), metavar="K", help="list the K best"
     )
     group.add_argument("--cutoff", metavar="V", help="seek only solutions strictly better than V")
@@ -58,17 +52,12 @@ def run(arguments: argparse.Namespace) -> int:
     shared.check_output(
         arguments.certificate, arguments.initial, *instance_files(arguments), in_place=True
     )
-    instance, today = _read_today(arguments, read_instance(arguments))
+    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
 
     from qapbb.api.search_job import start_search
-    from qapbb.model.statement import make_statement
     from qapbb.nodes.plan import make_strategy
 
-    fixed, forbidden = read_pairs(arguments, instance)
-    cutoff = None if arguments.cutoff is None else _cutoff(arguments.cutoff)
-    statement = make_statement(
-        instance, fixed, forbidden, arguments.maximize, cutoff, arguments.solutions
-    )
+    statement = _statement(arguments, instance)
     strategy = make_strategy(
         arguments.bound,
         not arguments.no_heuristic,
@@ -76,13 +65,10 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.certificate is not None,
         without,
     )
-    statement, initial = _with_initial(arguments.initial, statement, today)
 
     def search(session: "Session") -> "Result":
         session.recorder.name_folder = lambda: _unused_folder(instance_files(arguments)[0])
-        return start_search(
-            session, statement, strategy, initial, arguments.run_dir, arguments.certificate
-        )
+        return start_search(session, statement, strategy, arguments.run_dir, arguments.certificate)
 
     return run_search(arguments, search, Path(instance_files(arguments)[0]).name)
 
@@ -94,40 +80,24 @@ def _unused_folder(source: str) -> str:
     return str(next(name for name in names if not name.exists()))
 
 
-def _cutoff(text: str) -> int | float:
-    from qapbb.tables.numbers import parse_number, plain
-
-    number = parse_number(text.strip())
-    if number is None:
-        raise InputError(f"--cutoff {text!r} is not a number")
-    return plain(number)
-
-
-def _read_today(
-    arguments: argparse.Namespace, instance: "Instance"
-) -> tuple["Instance", "Ints | None"]:
-    """Those in today's plan who have no flows join the instance, since they need their places."""
-    from qapbb.formats.solutions import read_solutions
-    from qapbb.model.idle import with_idle
-
-    if not (path := arguments.initial):
-        return instance, None
-    solution = read_solutions(path, instance, shared.note, arguments.skip_hidden)[0]
-    if not solution.consistent:
-        shared.warn(f"{path} states {solution.stated}, but it costs {solution.objective}")
-    if solution._idle and (arguments.facilities or arguments.file or arguments.certificate):
-        raise InputError(f"{path} has more names than the instance; list them all in --facilities")
-    return with_idle(instance, solution.permutation, solution._idle or {})
-
-
-def _with_initial(
-    path: str, statement: "Statement", today: "Ints | None"
-) -> tuple["Statement", "Ints | None"]:
+def _statement(arguments: argparse.Namespace, instance: "Instance") -> "Statement":
     """A planner's table is today's layout, which new pins may well change."""
-    if today is None:
-        return statement, None
-    is_table = re.search(r"\.([ct]sv|xls[xm]?|ods)(:|$)", path.lower())
-    if is_table and (breach := statement.breach(today)):
-        shared.warn(f"{path} breaks the pins, since {breach}; it only serves for comparison")
-        return replace(statement, today=today), None
-    return statement, statement.solution(today, path)
+    from qapbb.model.statement import make_statement
+
+    question, path = read_question(arguments, instance), arguments.initial
+    cutoff = None if arguments.cutoff is None else read_number(arguments.cutoff, "--cutoff")
+    statement = make_statement(
+        instance, cutoff=cutoff, solutions=arguments.solutions, any_initial=True, **question
+    )
+    if statement.today is not None and (breaches := statement.breaches(statement.today)):
+        is_table = re.search(r"\.([ct]sv|xls[xm]?|ods)(:|$)", path.lower())
+        counts_moves = question.keys() & {"move_cost", "max_moves"}
+        if not (is_table or counts_moves):
+            pins = make_statement(instance, question.get("fixed"), question.get("forbidden"))
+            pins.check_pairs(statement.today, path)
+        more = f", and {len(breaches) - 3} more" * (len(breaches) > 3)
+        use = "" if counts_moves else "; it only serves for comparison"
+        what = "rules" if statement.rules or "allowed" in question else "pins"
+        what = what if instance.capacity is None else "rules"
+        shared.warn(f"{path} breaks the {what}, since {'; '.join(breaches[:3])}{more}{use}")
+    return statement

@@ -30,8 +30,9 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
 def _lines(result: "Result", statement: "Statement", extra: dict[str, str]) -> list[str]:
     instance, comparison = statement.instance, {}
     if statement.today is not None and result.objective is not None:
-        today = instance.objective(statement.today)
+        today = statement.objective(statement.today)
         comparison = {"initial": str(today), **saving(today, result.objective, result.maximize)}
+        comparison["moves"] = str(result.moves)
     facts = {
         "status": result.status,
         "reason": result.reason and printable(result.reason),

@@ -8,7 +8,7 @@ from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import show
 from qapbb.cli.instance import add_instance, read_instance
 from qapbb.cli.progress import ProgressLine
-from qapbb.cli.question import add_question, read_pairs
+from qapbb.cli.question import add_question, read_question, with_those_in
 
 if TYPE_CHECKING:
     from qapbb.verifier.verify import Verdict
@@ -27,14 +27,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--strict", action="store_true", help="fail for any other; the flags below imply this"
     )
-    add_question(group)
+    add_question(group, limits_moves=False)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.verifier.verify import verify
 
-    instance = read_instance(arguments)
-    fixed, forbidden = read_pairs(arguments, instance)
+    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
+    question = read_question(arguments, instance)
+    strict = arguments.strict or arguments.rules is not None or arguments.allowed is not None
     with ProgressLine(arguments.quiet, compiles=False) as line:
 
         def watch(records: int, share: float) -> None:
@@ -42,9 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
                 line.show(f"checked {records:,} records, {share:.0%} of the file")
 
         verdict = verify(
-            instance, arguments.certificate, progress=watch, strict=arguments.strict,
-            fixed=fixed or None, forbidden=forbidden or None, maximize=arguments.maximize,
-            limit=not arguments.no_limit,
+            instance, arguments.certificate, progress=watch, strict=strict,
+            limit=not arguments.no_limit, **question,
         )  # fmt: skip
     show(json.dumps(verdict.to_dict()) if arguments.json else _text(verdict))
     return 0 if verdict.valid else 1
@@ -69,5 +69,13 @@ def _text(verdict: "Verdict") -> str:
             shown = " ".join(words[:_SHOWN_PAIRS]) + " ..." * (len(words) > _SHOWN_PAIRS)
             conditions.append(f"{len(words)} {name} pair{'s' * (len(words) > 1)} ({shown})")
             lists.append(f"Only with these pairs {name}: {' '.join(words)}")
+    for name, how, rules in (("apart", "least", verdict.apart), ("near", "most", verdict.near)):
+        if words := [f"{i + 1}:{k + 1}:{d}" for i, k, d in rules]:
+            conditions.append(f"{len(words)} pair{'s' * (len(words) > 1)} kept {name}")
+            lists.append(f"Only with these pairs at {how} so far apart: {' '.join(words)}")
+    if costs := verdict.move_cost:
+        conditions.append("costs for moves")
+        each = " ".join(map(str, costs[:1] if len(set(costs)) == 1 else costs))
+        lists.append(f"Moves cost {each}, from: {' '.join(str(j + 1) for j in verdict.initial)}")
     condition = f"with {' and '.join(conditions)}, " if conditions else ""
     return "\n".join([f"Valid: {condition}{claim}.", *lists])

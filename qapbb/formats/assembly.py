@@ -1,5 +1,6 @@
 """Puts the tables of one job together by their names, and keeps what is to be told of each."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -10,7 +11,10 @@ from qapbb.arrays import Floats
 from qapbb.errors import InputError
 from qapbb.model.clashes import shown_names
 from qapbb.model.instance import Instance
+from qapbb.tables.capacities import read_capacities
+from qapbb.tables.cells import has_value
 from qapbb.tables.coordinates import read_coordinates
+from qapbb.tables.frames import is_frame
 from qapbb.tables.list_rules import doubts_about
 from qapbb.tables.matrices import check_size
 from qapbb.tables.names import listed, nearest, positions
@@ -21,6 +25,11 @@ from qapbb.tables.source import read_sheet
 from qapbb.tables.units import in_one_unit
 from qapbb.tables.weighing import Reader, Reading, read_whole
 
+_TOO_FEW = (
+    "If a location holds several, give --capacity. To choose among the larger set, exchange the "
+    "two tables"
+)
+
 
 class Assembly:
     def __init__(self, skip_hidden: bool) -> None:
@@ -28,6 +37,8 @@ class Assembly:
 
     def sheet(self, source: Any, what: str) -> Sheet:
         sheet = read_sheet(source, self._skip_hidden, what)
+        if what not in ("flow", "linear") and not any(any(row.cells) for row in sheet.rows):
+            sheet.fail(None, "there is no filled cell to read")
         return in_one_unit(sheet) if what in ("distance", "links", "coordinates") else sheet
 
     def read(self, reader: Reader, source: Any, what: str) -> Table:
@@ -35,13 +46,25 @@ class Assembly:
 
     def keep(self, reading: Reading) -> Table:
         sheet, table = reading
-        self._read.append((sheet.fork([]), table.kind, table.names or ()))
+        self.record(sheet, table.kind, table.names or ())
         return table
 
+    def record(self, sheet: Sheet, kind: str, names: Sequence[Any]) -> None:
+        self._read.append((sheet.fork([]), kind, names))
+
+    def capacities(self, source: Any, names: Sequence[str], needed: Sequence[int]) -> Any:
+        """`source` is a table, or what `Instance` takes."""
+        if not (isinstance(source, str | os.PathLike) or is_frame(source)):
+            return source
+        rooms = read_capacities(sheet := self.sheet(source, "capacity"), names, needed)
+        self.record(sheet, f"capacities, {sum(rooms):,} in all", names)
+        return rooms
+
     def assemble(
-        self, flows: Table, places: Table, linear: Any, facilities: Any, locations: Any
-    ) -> Instance:
-        flow_sheet, place_sheet = (sheet for sheet, _, _ in self._read)
+        self, flows: Table, places: Table, linear: Any, facilities: Any, locations: Any,
+        capacity: Any,
+    ) -> Instance:  # fmt: skip
+        flow_sheet, place_sheet = (sheet for sheet, _, _ in self._read[:2])
         flows = flows if facilities is None else self._with_all(flows, facilities)
         kept = list(range(len(places.matrix)))
         if locations is not None:
@@ -52,12 +75,12 @@ class Assembly:
                 (places.names or ())[kept[k]] for k in np.argwhere(np.isinf(distances))[0]
             )
             place_sheet.fail(None, f"no path leads from {one!r} to {other!r}")
-        if len(flows.matrix) > len(kept):
+        if len(flows.matrix) > len(kept) and capacity is None:
             advice = "; ".join(doubts_about(flows.names or []))
             raise InputError(
                 f"{flow_sheet.name} has {len(flows.matrix)} facilities, but {place_sheet.name} "
                 f"only {len(kept)} locations{' that are listed' * (locations is not None)}. "
-                + (advice or "To choose among the larger set, exchange the two tables")
+                + (advice or _TOO_FEW)
             )
         names: tuple[Names, Names] = flows.names, places.names
         costs, crossed = None, np.zeros((0, 0), bool)
@@ -66,13 +89,14 @@ class Assembly:
             costs, crossed, names = read_linear(sheet := self.sheet(linear, "linear"), shape, names)
             kind = f"linear costs, {shape[0]} by {shape[1]}"
             kind += f", with {crossed.sum():,} pairs forbidden" * bool(crossed.any())
-            self._read.append((sheet, kind, names[0] or ()))
+            self.record(sheet, kind, names[0] or ())
             costs, crossed = costs[:, kept], crossed[:, kept]
         # The side without names counts from 1, like the rest of the text.
         own = [side or _counted(count) if any(names) else None for side, count in zip(names, shape)]
         instance = Instance(
             flows.matrix, distances, costs, forbidden=np.argwhere(crossed), facility_names=own[0],
             location_names=own[1] and [own[1][k] for k in kept],
+            capacity=self.capacities(capacity, own[1] or _counted(shape[1]), kept),
         )  # fmt: skip
         instance._points = None if places.points is None else places.points[kept]
         return instance
@@ -81,13 +105,17 @@ class Assembly:
         """Its sheet, its names, and the table's, which it supplies if that has none."""
         known, sheet = table.names or _counted(len(table.matrix)), self.sheet(source, what)
         cells = [cell for row in sheet.rows for cell in row.cells]
-        supplies = not table.names and len(set(positions(known, cells)) - {None}) < 2
+        has_words = sum(not has_value(cell) for cell in set(cells) - {""}) >= len(known)
+        is_numbered = len(set(positions(known, cells)) - {None}) > 1
+        supplies = not table.names and (has_words or not is_numbered)
         if isinstance(source, list | tuple):
-            found = positions(known, cells)
+            found = positions([] if supplies else known, cells)
             names = list(dict.fromkeys(c if k is None else known[k] for c, k in zip(cells, found)))
         else:
-            names = read_roster(sheet, known, what == "locations" and not supplies)
-        self._read.append((sheet.fork([]), f"{len(names):,} {what}", names))
+            names = read_roster(
+                sheet, [] if supplies else known, what == "locations" and not supplies
+            )
+        self.record(sheet, f"{len(names):,} {what}", names)
         if supplies and len(names) != len(known):
             sheet.fail(None, f"{len(names)} names do not fit a table of {len(known)} that has none")
         return sheet, names, names if supplies else known
@@ -129,7 +157,7 @@ class Assembly:
         for sheet, kind, _ in self._read:
             left_out = "; left out: " + ", ".join(sheet.left_out) if sheet.left_out else ""
             summary(f"{sheet.name}: {kind}{left_out}")
-        for sheet, _, names in [self._read[1], self._read[0], *self._read[2:]]:
+        for sheet, _, names in [*self._read[1::-1], *self._read[2:]]:
             if sheet.legacy and not "".join(names).isascii():
                 note(f"{sheet.name} is not UTF-8, so its names are read as Windows-1252")
             for text in sheet.notes:

@@ -6,6 +6,7 @@ Mill,Dock
 """
 
 import os
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,20 @@ from qapbb.files.writing import write_bytes
 from qapbb.formats.csv_output import write_csv
 from qapbb.model.clashes import shown_names
 from qapbb.model.idle import is_idle
-from qapbb.model.instance import Instance
-from qapbb.tables.cells import CellRow, cleaned, storable
-from qapbb.tables.names import Aliased, as_shown, listed, nearest, positions, sounds_like_total
+from qapbb.model.instance import Instance, room_of
+from qapbb.tables.cells import CellRow, cleaned, has_value, storable
+from qapbb.tables.names import (
+    TOTALS,
+    Aliased,
+    as_shown,
+    listed,
+    nearest,
+    positions,
+    sounds_like_total,
+)
 from qapbb.tables.roster import VACANT
 from qapbb.tables.sheet import Sheet
+from qapbb.tables.side_lines import is_serial
 
 ENDINGS = ".csv", ".xlsx"
 _HEADINGS = "facility", "location"
@@ -59,20 +69,26 @@ def read_assignment(sheet: Sheet, instance: Instance) -> Seating:
     found = [[_named(side, rows, k) for k in range(width)] for side in names]
     start, (own, other) = _columns(sheet, rows, found)
     placed, idle, strangers = dict[int, int](), dict[str, int](), list[tuple[CellRow, str]]()
-    shown, taken = as_shown(row.cells[own] for row in rows), set[int]()
+    shown, taken = as_shown(row.cells[own] for row in rows), Counter[int]()
     for row, i, j in list(zip(rows, found[0][own], found[1][other]))[start:]:
         name, place = row.cells[own], row.cells[other]
         if i is None and (
-            not (name and place) or VACANT.fullmatch(name) or sounds_like_total(name)
+            not (name and place) or VACANT.fullmatch(name) or name.casefold() in TOTALS
         ):
             continue  # a title, a note, or a location that stays empty
-        if i is None and j is None and (row is rows[0] or VACANT.fullmatch(place)):
+        if (
+            i is None
+            and j is None
+            and (row is rows[0] or VACANT.fullmatch(place) or sounds_like_total(name))
+        ):
             continue
         if j is None:
             sheet.fail(row, f"no location is named {place!r}{nearest(place, names[1])}")
-        if i in placed or name in idle or j in taken:
-            sheet.fail(row, f"{place if j in taken and i not in placed else name!r} appears twice")
-        taken.add(j)
+        if i in placed or name in idle:
+            sheet.fail(row, f"{name!r} appears twice")
+        if j in taken and instance.capacity is None:
+            sheet.fail(row, f"{place!r} appears twice; if it holds several, give --capacity")
+        taken[j] += 1
         if i is None:
             idle[shown.get(name, name)] = j
             strangers.append((row, name))
@@ -83,7 +99,7 @@ def read_assignment(sheet: Sheet, instance: Instance) -> Seating:
     for row, name in strangers if missing else ():
         if hint := nearest(name, [names[0][i] for i in missing]):
             sheet.fail(row, f"no facility is named {name!r}{hint}")
-    spare = [j for j in range(len(instance.B)) if j not in taken]
+    spare = [j for j, room in enumerate(room_of(instance)) for _ in range(room - taken[j])]
     if lacking := [names[0][i] for i in missing if busy[i] or len(spare) < len(missing)]:
         sheet.fail(None, f"there is no location for {listed(lacking)}")
     if missing:
@@ -113,11 +129,24 @@ def _columns(
         if all(heading in titles for heading in _HEADINGS):
             return k + 1, (titles.index(_HEADINGS[0]), titles.index(_HEADINGS[1]))
     counts = [[len(set(column) - {None}) for column in side] for side in found]
-    options = [(i, j) for i in range(len(counts[0])) for j in range(len(counts[0])) if i != j]
+    columns = [k for k in range(len(counts[0])) if not (rows and is_serial(rows[0].cell(k)))]
+    columns = (
+        columns
+        if len(columns) > 1 and all(any(own[k] for k in columns) for own in counts)
+        else list(range(len(counts[0])))
+    )
+    options = [(i, j) for i in columns for j in columns if i != j]
     scores = [counts[0][i] + counts[1][j] for i, j in options]
     if not scores or scores.count(max(scores)) > 1:
         sheet.fail(None, "which column is which? Head them facility and location")
     own, other = options[scores.index(max(scores))]
+    rivals = [
+        k
+        for k in columns
+        if k not in (own, other) and counts[1][k] > max(1, 0.6 * counts[1][other])
+    ]
+    if any(not has_value(row.cells[k]) for k in rivals for row in rows[-1:]):
+        sheet.fail(None, "two columns hold locations; head the right ones facility and location")
     placed = (
         k for k, pair in enumerate(zip(found[0][own], found[1][other])) if pair != (None, None)
     )

@@ -1,8 +1,11 @@
-"""NumPy's `.npz`, with the arrays A, B and optionally C."""
+"""NumPy's `.npz`, with the arrays A, B and optionally C, further terms A2, B2, ... and capacity."""
 
 import io
+import operator
 import zipfile
 import zlib
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -23,13 +26,24 @@ def parse_npz(data: bytes, name: str) -> Instance:
                 raise InputError(
                     "a zip archive or workbook, not .npz; unpack it, or save it as CSV"
                 )
-            keys = [_KEYS.get(member.removesuffix(".npy").lower(), "") for member in members]
-            if sorted(keys) not in (["A", "B"], ["A", "B", "C"]):
-                found = ", ".join(repr(member.removesuffix(".npy")) for member in members[:9])
+            stems = [member.removesuffix(".npy") for member in members]
+            keys = [_KEYS.get(stem.lower(), stem.upper()) for stem in stems]
+            count = len(set(keys) - {"C", "CAPACITY"}) // 2
+            terms = [("A", "B"), *((f"A{k}", f"B{k}") for k in range(2, count + 1))]
+            if sorted(k for k in keys if k not in ("C", "CAPACITY")) != sorted(
+                sum(terms, ())
+            ) or len(set(keys)) < len(keys):
+                found = ", ".join(map(repr, stems[:9]))
                 raise InputError(f"expected the arrays A, B and optionally C, but found {found}")
             for key, member in zip(keys, members):
                 _check_header(archive, member, key)
-            return Instance(**{key: _array(archive, member) for key, member in zip(keys, members)})  # type: ignore[arg-type]
+            arrays = {key: _array(archive, member) for key, member in zip(keys, members)}
+            linear, capacity = [arrays.get("C"), *[None] * count], arrays.get("CAPACITY")
+            parts = (
+                Instance(arrays[a], arrays[b], c, capacity=capacity)
+                for (a, b), c in zip(terms, linear)
+            )
+            return reduce(operator.add, parts)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except (
@@ -45,10 +59,14 @@ def parse_npz(data: bytes, name: str) -> Instance:
 
 
 def format_npz(instance: Instance) -> bytes:
-    if instance.forbidden:
-        raise InputError("an .npz file holds only instances without forbidden pairs")
-    archive = io.BytesIO()
-    np.savez_compressed(archive, A=instance.A, B=instance.B, C=instance.C)
+    if instance.forbidden or instance._rules:
+        raise InputError("an .npz file holds only instances without forbidden pairs or rules")
+    archive, arrays = io.BytesIO(), dict[str, Any]()
+    for k, (a, b) in enumerate(instance.terms, 1):
+        arrays |= {"A": a, "B": b, "C": instance.C} if k == 1 else {f"A{k}": a, f"B{k}": b}
+    if instance.capacity is not None:
+        arrays["capacity"] = instance.capacity
+    np.savez_compressed(archive, **arrays)
     return archive.getvalue()
 
 
@@ -61,11 +79,11 @@ def _check_header(archive: zipfile.ZipFile, member: str, key: str) -> None:
             formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0
         )
         shape, _, dtype = header(file)
-    if len(shape) != 2 or dtype.kind not in "biuf":
+    if len(shape) not in ((0, 1) if key == "CAPACITY" else (2,)) or dtype.kind not in "biuf":
         raise InputError(
             f"{key} must be a matrix of real numbers, not {dtype.name} of shape {shape}"
         )
-    check_size(max(shape), key)
+    check_size(max(shape, default=0), key)
 
 
 def _array(archive: zipfile.ZipFile, member: str) -> Matrix:

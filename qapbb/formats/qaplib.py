@@ -87,6 +87,8 @@ def _parse(header: Row, rows: Iterator[Row], name: str) -> Instance:
 
 
 def format_dat(instance: Instance) -> str:
+    if len(instance.terms) > 1 or instance.capacity is not None or instance._rules:
+        raise InputError("a .dat file holds no further terms, capacities or rules; try .npz")
     if instance.n != len(instance.B) or instance.forbidden or not instance.n:
         raise InputError("a .dat file holds only square instances without forbidden pairs")
     matrices = [instance.A, instance.B, *([instance.C] if instance.C.any() else [])]

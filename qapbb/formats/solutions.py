@@ -14,7 +14,7 @@ from qapbb.errors import InputError, TableWarning
 from qapbb.files.reading import Source, decode_lines, label, read_bytes
 from qapbb.files.writing import check_ending, write_text
 from qapbb.formats.assignment_table import ENDINGS, read_assignment, write_assignment
-from qapbb.model.instance import Instance, instance_permutation
+from qapbb.model.instance import Instance, cost_of, instance_permutation
 from qapbb.tables.books.book import is_book
 from qapbb.tables.numbers import Number, Row, is_whole, number_rows, plain, shorten
 from qapbb.tables.source import file_of, parse_sheet
@@ -81,7 +81,7 @@ def read_solutions(
     permutation, idle = read_assignment(sheet, instance)
     for text in sheet.notes:
         note(f"{sheet.name}: {text}")
-    return [Solution(permutation, instance.objective(permutation), None, False, False, idle)]
+    return [Solution(permutation, cost_of(instance, permutation), None, False, False, idle)]
 
 
 def _solution(
@@ -94,11 +94,11 @@ def _solution(
         if not is_whole(number) or not first <= number < locations + first:
             span = f"{first} to {locations + first - 1}"
             raise InputError(f"{name}: {number} is not one of the locations {span}")
-        if order.count(number) > 1:
+        if instance.capacity is None and order.count(number) > 1:
             raise InputError(f"{name}: location {number} appears twice")
     permutation = np.array(order, np.int64) - first
-    solution = Solution(permutation, instance.objective(permutation), stated, zero_based, False)
-    if not solution.consistent and size == locations:
+    solution = Solution(permutation, cost_of(instance, permutation), stated, zero_based, False)
+    if not solution.consistent and size == locations and instance.capacity is None:
         inverse = permutation.argsort()
         other = Solution(inverse, instance.objective(inverse), stated, zero_based, True)
         return other if other.consistent else solution

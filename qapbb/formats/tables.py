@@ -7,13 +7,23 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from qapbb.errors import InputError, TableWarning
+from qapbb.formats.additions import (
+    allowed_in,
+    read_terms,
+    rules_in,
+    with_terms,
+    with_their_facilities,
+)
 from qapbb.formats.assembly import Assembly
 from qapbb.model.instance import Instance
 from qapbb.tables.coordinates import read_coordinates
 from qapbb.tables.flows import read_distances, read_flows
 from qapbb.tables.grid import make_grid
 from qapbb.tables.links import read_links
+from qapbb.tables.names import listed
 from qapbb.tables.orders import read_orders
 from qapbb.tables.relationship_chart import parse_scale
 from qapbb.tables.routes import read_routes
@@ -53,6 +63,10 @@ def read_tables(
     rel_scale: str | Mapping[str, float] | None = None,
     note: Note | None = None,
     summary: Note | None = None,
+    capacity: Any = None,
+    add: Any = None,
+    allowed: Any = None,
+    rules: Any = None,
 ) -> Instance:
     """Read the flows in one of three ways, the locations in one of four, and perhaps linear costs.
 
@@ -79,6 +93,10 @@ def read_tables(
         rel_scale: The letters' numbers. By default "A=4,E=3,I=2,O=1,U=0,X=-1".
         note: Hears of each reading that is worth checking, in place of a `TableWarning`.
         summary: Hears one line for each table: its kind, its size, and what was left out.
+        capacity: A table of location and number, or what `Instance` takes.
+        add: Further terms: pairs of a flow table and a distance table.
+        allowed: A table of facilities and their locations, or a chart of 1 and 0.
+        rules: A table with rows such as Paint, apart, Canteen, 20. The instance keeps them.
 
     Raises:
         InputError: If a table cannot be read or is ambiguous. The message gives the line.
@@ -97,8 +115,8 @@ def read_tables(
     cells = None if grid is None else make_grid(grid, metric)  # before any large table
     with _without_collection():
         job = Assembly(bool(skip_hidden))
+        empties = [str(word) for word in words if word is not None]
         if flow is not None:
-            empties = [str(word) for word in words if word is not None]
             flows = job.keep(read_flows(job.sheet(flow, "flow"), scale, flow_columns, empties))
         elif routes is not None:
             flows = job.read(read_routes, routes, "routes")
@@ -112,10 +130,20 @@ def read_tables(
             places = job.keep(read_distances(job.sheet(distance, "distance"), flows.names or ()))
         else:
             places = job.read(partial(read_coordinates, metric=metric), coordinates, "coordinates")
-        instance = job.assemble(flows, places, linear, facilities, locations)
+        terms = read_terms(job, add, scale, empties)
+        flows, joined = with_their_facilities(flows, terms)
+        instance = job.assemble(flows, places, linear, facilities, locations, capacity)
+        instance = with_terms(instance, terms)
+        if allowed is not None:
+            banned = ((i, j) for i, j in np.argwhere(~allowed_in(job, instance, allowed)).tolist())
+            instance.forbidden = tuple(sorted({*instance.forbidden, *banned}))
+        if rules is not None:
+            instance._rules = tuple(dict.fromkeys(rules_in(job, instance, rules)))
         if coordinates is not None and ways:
             instance._points = job.points(coordinates, instance)
     job.tell(note or _warn, summary or (lambda _: None))
+    if joined:
+        (note or _warn)(f"only the added flows name {listed(joined)}")
     return instance
 
 

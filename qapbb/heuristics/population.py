@@ -6,7 +6,7 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.presolve.centring import core
-from qapbb.presolve.problem import Value
+from qapbb.presolve.scale import Value
 
 _PATIENCE = 4  # children without a better member, times the members, before all start anew
 _LOW_RANK = 0.25  # of the size

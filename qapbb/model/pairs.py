@@ -3,6 +3,7 @@
 import numbers
 import operator
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ Pairs = Mapping[Any, Any] | Iterable[Any]
 
 def as_pairs(
     pairs: Pairs | None, shape: tuple[int, int], what: str,
-    names: tuple[tuple | None, tuple | None] = (None, None),
+    names: tuple[tuple | None, tuple | None] = (None, None), second: str = "locations",
 ) -> list[tuple[int, int]]:  # fmt: skip
     """Sorted, distinct index pairs within `shape`. A number is an index; anything else a name,
     or a name's text.
@@ -56,8 +57,9 @@ def as_pairs(
     for pair in checked:
         if not all(0 <= index < count for index, count in zip(pair, shape)):
             raise InputError(
-                f"{what} pair {pair} is out of range: there are {shape[0]} facilities and "
-                f"{shape[1]} locations, counted from 0"
+                f"{what} pair {pair} is out of range: there are {shape[0]} facilities"
+                + f" and {shape[1]} locations" * (second == "locations")
+                + ", counted from 0"
             )
     if doubts:
         warnings.warn(doubts[0], stacklevel=5)
@@ -66,9 +68,9 @@ def as_pairs(
 
 def as_permutation(
     values: Any, shape: tuple[int, int], what: str = "the permutation",
-    names: tuple[tuple | None, tuple | None] = (None, None),
+    names: tuple[tuple | None, tuple | None] = (None, None), capacity: Ints | None = None,
 ) -> Ints:  # fmt: skip
-    """A distinct location, counted from 0, for each facility."""
+    """A location, counted from 0, for each facility: its own, unless there is a `capacity`."""
     if isinstance(values, set | frozenset):
         raise InputError(f"{what} is a set, which has no order")
     # A Series that is labelled by the facilities is an assignment.
@@ -83,14 +85,38 @@ def as_permutation(
         raise InputError(f"{what} must be a sequence of integers") from None
     if len(locations) != shape[0]:
         raise InputError(f"{what} has {len(locations)} entries for {shape[0]} facilities")
-    seen = set()
+    seen = Counter[int]()
     for location in locations:
         if not 0 <= location < shape[1]:
             raise InputError(f"{what} holds {location}; locations run from 0 to {shape[1] - 1}")
-        if location in seen:
+        seen[location] += 1
+        if capacity is None and seen[location] > 1:
             raise InputError(f"{what} uses location {location} twice")
-        seen.add(location)
+        if capacity is not None and seen[location] > capacity[location]:
+            raise InputError(f"{what} is past the capacity of location {location}")
     return np.array(locations, np.int64)
+
+
+def one_for_each(
+    values: Any, count: int, what: str, names: tuple | None, absent: Any = None
+) -> list:
+    """From one value, a sequence, or a dict by name or index, where some may be `absent`."""
+    if hasattr(values, "iloc") and names and set(map(str, values.index)) <= set(map(str, names)):
+        values = {str(name): value for name, value in values.items()}
+    is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
+    if isinstance(values, Mapping):
+        each = [absent] * count
+        for key, value in values.items():
+            named = names is not None and key in names
+            key = str(key) if named else key
+            each[as_pairs([(key, 0)], (count, 1), what, (names, None), "")[0][0]] = value
+    elif isinstance(values, Iterable) and not (is_scalar or isinstance(values, str)):
+        each = list(values)
+    else:
+        each = [values[()] if is_scalar else values] * count
+    if len(each) != count or any(value is None for value in each):
+        raise InputError(f"{what} must be one number, or {count} of them")
+    return each
 
 
 def _from_assignment(

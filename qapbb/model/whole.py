@@ -13,7 +13,10 @@ _SHORT = 9
 
 
 class Whole(NamedTuple):
-    """A times `a_factor`, B times `b_factor` and C times both, in int64 or Python's integers."""
+    """A times `a_factor`, B times `b_factor` and C times both, in int64 or Python's integers.
+
+    `a` and `b` have a matrix for each term.
+    """
 
     a: Matrix
     b: Matrix
@@ -27,7 +30,9 @@ class Whole(NamedTuple):
         return self.a_factor * self.b_factor
 
     def cost(self, p: Ints) -> int:
-        return int(np.vdot(self.a, self.b[p].take(p, 1)) + self.c[np.arange(len(p)), p].sum())
+        return int(
+            np.vdot(self.a, self.b.take(p, 1).take(p, 2)) + self.c[np.arange(len(p)), p].sum()
+        )
 
 
 def as_objective(cost: int, factor: int) -> int | float:
@@ -36,7 +41,7 @@ def as_objective(cost: int, factor: int) -> int | float:
     return cost if rounds else cost / factor
 
 
-def short_decimals(a: Floats, b: Floats, c: Floats) -> Whole | None:
+def short_decimals(a: Floats, b: Floats, c: Floats, shared: bool) -> Whole | None:
     """The data as the decimals that they print as, or None if those are not short.
 
     Long decimals are rounded irrationals. Their step lies below what bounds resolve, so that every
@@ -54,7 +59,10 @@ def short_decimals(a: Floats, b: Floats, c: Floats) -> Whole | None:
         return None
     shifts = a_places, b_places, places
     largest = [abs(m).max(initial=0) * 10.0**k for m, k in zip((a, b, c), shifts)]
-    fits = max(objective_reach(a, b, c) * 10.0**places, *largest, 10.0**places) <= INTEGER_CEILING
+    fits = (
+        max(objective_reach(a, b, c, shared) * 10.0**places, *largest, 10.0**places)
+        <= INTEGER_CEILING
+    )
     flows, distances, linear = (
         digits.astype(np.int64) * 10 ** (shift - own)
         if fits
@@ -62,6 +70,19 @@ def short_decimals(a: Floats, b: Floats, c: Floats) -> Whole | None:
         for (digits, own), shift in zip(spelled, shifts)
     )
     return Whole(flows, distances, linear, 10**a_places, 10**b_places)
+
+
+def exact_sum(first: Matrix, second: Matrix) -> Matrix:
+    """So that 0.1 and 0.2 add up to 0.3, and stay short decimals."""
+    if first.dtype.kind == second.dtype.kind == "i":
+        return first + second
+    total, both = np.add(first, second, dtype=float), (first != 0) & (second != 0)
+    if spelled := _digits_and_places(np.array([first[both], second[both]], float)):
+        for places in np.unique(each := spelled[1].max(0, initial=0)).tolist():
+            cells = tuple(side[each == places] for side in both.nonzero())
+            short = abs(total[cells]) * 10.0**places < 10**_MOST_DIGITS
+            total[cells] = np.where(short, total[cells].round(places), total[cells])
+    return total
 
 
 def binary_fractions(a: Floats, b: Floats, c: Floats) -> Whole:

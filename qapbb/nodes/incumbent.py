@@ -7,7 +7,8 @@ from collections.abc import Callable
 from qapbb.arrays import Ints
 from qapbb.control import Control
 from qapbb.presolve.narrowing import ExactQap
-from qapbb.presolve.problem import Problem, Rational, Value
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Rational, Value
 
 
 class Incumbent(Control):
@@ -37,6 +38,10 @@ class Incumbent(Control):
             self.best, self.limit = (value, permutation.copy()), value
             self.threshold = self._problem.threshold_below(value)
         return True
+
+    def offer_plan(self, plan: Ints) -> bool:
+        seated = self._problem.seated(plan)
+        return seated is not None and self.offer(seated)
 
     def restate(self, change: Callable[[Ints], Ints]) -> None:
         """Once the search has stopped. `change` gives a solution that is as good."""

@@ -100,7 +100,9 @@ def check_memory(
     )
 
 
-def make_plan(statement: Statement, strategy: Strategy, call_memory: float, raising: bool) -> Plan:
+def make_plan(
+    statement: Statement, problem: Problem, strategy: Strategy, call_memory: float, raising: bool
+) -> Plan:
     """The named bounds and the cheap ones that come before them, and as yet no techniques."""
     wanted, order, certified = strategy.bounds or (MAIN.name,), list(BOUNDS), strategy.certified
     bounds = tuple(
@@ -108,7 +110,13 @@ def make_plan(statement: Statement, strategy: Strategy, call_memory: float, rais
         for name in order[: max(map(order.index, wanted)) + 1]
         if (name in wanted or BOUNDS[name].role == "cheap") and BOUNDS[name].provable >= certified
     )
-    needs = {Need.CERTIFICATE: certified, Need.LIST: (statement.solutions or 1) > 1}
+    needs = {
+        Need.CERTIFICATE: certified,
+        Need.LIST: (statement.solutions or 1) > 1,
+        Need.RULES: bool(statement.rules),
+        Need.TERMS: len(problem.flows) > 1,
+        Need.MOVES: statement.limits_moves,
+    }
     return Plan(
         bounds, () if certified else strategy.bounds, (), strategy.heuristic, strategy.seed,
         call_memory, frozenset(filter(needs.get, needs)), Request(merging=False, raising=raising),

@@ -12,7 +12,8 @@ from qapbb.branching.isomorphism import Shape
 from qapbb.branching.symmetry import whole_symmetry
 from qapbb.model.statement import Statement
 from qapbb.nodes.incumbent import Incumbent
-from qapbb.presolve.problem import Problem, Rational, Value
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Rational, Value
 from qapbb.presolve.twins import twin_labels
 
 _REMEMBERED = 200_000  # copies, which the search meets again and again

@@ -9,24 +9,24 @@ from qapbb.certificates.prover import Prover
 from qapbb.nodes.node import Node
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem, per_problem
-from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.exact import Exact
 from qapbb.verifier.steps import ENUMERATION_SIZE
 
 
 @per_problem
 def exact_form(problem: Problem) -> Exact:
-    return Exact(problem.instance, problem.sign < 0)
+    return Exact(problem.instance, problem.sign < 0, problem.stated_rules)
 
 
-def root_record(problem: Problem) -> list[bytes]:
-    """Proves the GLB that a run starts with, or that no assignment exists."""
-    root = propagate(problem.allowed)
+def root_record(problem: Problem) -> tuple[list[bytes], bool]:
+    """Proves the GLB that a run starts with, or that no assignment exists; and whether that."""
+    root = exact_form(problem).propagate(problem.allowed)
     if root is None or root.sum() == problem.size:
-        return []
+        return [], False
     prover = Prover(exact_form(problem), root)
     if prover.cheap_bound(prover.entered).value == math.inf:
-        return [prover.record(math.inf, None, None, [])]
-    return [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
+        return [prover.record(math.inf, None, None, [])], True
+    return [prover.record(math.inf, None, prover.entered, [], stays_open=True)], False
 
 
 class ProvingVisit(Visit):

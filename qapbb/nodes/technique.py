@@ -22,6 +22,7 @@ class Need(Enum):
     LIST = auto()
     RULES = auto()
     TERMS = auto()
+    MOVES = auto()  # a limit on them
 
 
 class Shortcut(NamedTuple):

@@ -13,7 +13,8 @@ from qapbb.control import Control
 from qapbb.heuristics.tabu import TabuSearch
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.presolve.narrowing import ExactQap, narrowed, softened
-from qapbb.presolve.problem import Problem, Rational, float_above, float_below
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Rational, float_above, float_below
 from qapbb.presolve.subproblem import Subproblem, rounding_slack
 from qapbb.presolve.twins import respects
 
@@ -91,12 +92,19 @@ def _scaled(value: Rational, factor: int) -> Fraction | float:
 def _in_floats(problem: Problem, qap: ExactQap, plain: Subproblem) -> Subproblem:
     _, a_factor, b_factor = problem.exact
     linear = np.where(qap.allowed, qap.c, 0) / (a_factor * b_factor)
-    matrices = qap.a / a_factor, qap.b / b_factor, linear
+    matrices = qap.a[None] / a_factor, qap.b[None] / b_factor, linear
     (a, b, c), slack = problem.as_floats(*matrices), rounding_slack(*matrices)
     # Clipping goes by each direction of a flow, and twins may agree only in the sum of both.
-    twins = plain.twins if plain.twins and all(map(respects, (a, b), plain.twins)) else None
+    twins = plain.twins if plain.twins and all(map(respects, (*a, *b), plain.twins)) else None
     return replace(
-        plain, a=a, b=b, c=c, constant=0.0, allowed=qap.allowed, slack=slack, twins=twins
+        plain,
+        flows=a,
+        distances=b,
+        c=c,
+        constant=0.0,
+        allowed=qap.allowed,
+        slack=slack,
+        twins=twins,
     )
 
 

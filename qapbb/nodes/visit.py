@@ -20,9 +20,7 @@ from qapbb.nodes.offspring import Offspring
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.policy import Policy
 from qapbb.nodes.view import View
-from qapbb.presolve.centring import core_norm
 from qapbb.presolve.problem import Problem
-from qapbb.presolve.propagate import propagate
 from qapbb.presolve.twins import by_class
 
 
@@ -42,6 +40,7 @@ class Visit:
         # What the bounds and the branching go by.
         self.x: Floats | None = None
         self.fanout: Floats | None = None
+        self.priority: Floats | None = None
         self.children_cost, self.twins_first = 1.0, False
         # How the node ended, and its record if a certificate is being written.
         self.symmetry: Symmetry | None = None
@@ -95,7 +94,7 @@ class Visit:
         """False if the node turns out to need no bound."""
         (placement, allowed), techniques = self.node.unpack(), self.plan.techniques
         changed = True
-        while changed and (feasible := propagate(placement, allowed)):
+        while changed and (feasible := self.problem.propagator(placement, allowed)):
             changed = any(technique.propagate(self, placement, allowed) for technique in techniques)
             self.round += 1
         self.allowed, self.depth = allowed, int((placement >= 0).sum())
@@ -198,7 +197,7 @@ class Visit:
         self.node.warm = WarmSlot({**self.warm, name: state})
 
     def _rise_to(self, level: float) -> float:
-        return (level - self.bound) / (core_norm(self.sub.a) * core_norm(self.sub.b) or 1.0)
+        return (level - self.bound) / (self.sub.quadratic_norm or 1.0)
 
     # Replacing the node
 
@@ -221,7 +220,7 @@ class Visit:
         for technique in self.plan.techniques:
             if nodes := technique.split(self):
                 return nodes
-        evidence = self.evidence()
+        evidence = replace(self.evidence(), priority=self.priority)
         if self.x is not None:
             priority = line_priorities(self.sub, self.twins_first)
             evidence = replace(evidence, weight=line_weights(self.sub), priority=priority)

@@ -37,7 +37,8 @@ class ExactQap:
 
     def reduced(self, placement: Ints, allowed: Mask) -> "ExactQap":
         """The QAP of the facilities that `placement` leaves free."""
-        rows, columns, a, b, c, constant = reduce_matrices(self.a, self.b, self.c, placement)
+        matrices = self.a[None], self.b[None], self.c
+        rows, columns, (a,), (b,), c, constant = reduce_matrices(*matrices, placement)
         placed = (placement >= 0).nonzero()[0]
         usable = self.allowed[placed, placement[placed]].all()
         open_pairs = (allowed & self.allowed)[rows].take(columns, 1) & usable

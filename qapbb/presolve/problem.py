@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
 from typing import Self, TypeVar
 from weakref import WeakKeyDictionary
@@ -11,78 +9,118 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Ints, Mask, Matrix
-from qapbb.model.instance import Instance, allowed_pairs, whole_numbers
+from qapbb.model.instance import Instance, allowed_pairs, room_of, stacks
 from qapbb.model.reduce import reduce_matrices
+from qapbb.model.rules import Rule, conflicts_of
 from qapbb.model.statement import Statement
-from qapbb.model.summing import ACCURACY
-from qapbb.model.whole import Whole, as_objective, binary_fractions
+from qapbb.model.whole import Whole, binary_fractions
+from qapbb.presolve.centring import core_norm
 from qapbb.presolve.narrowing import ExactQap, has_wide_range
-from qapbb.presolve.propagate import propagate
+from qapbb.presolve.propagate import Moves, Propagator, propagate
+from qapbb.presolve.scale import Rational, Scale, Value
 from qapbb.presolve.step import objective_step
 from qapbb.presolve.subproblem import Subproblem, rounding_slack
 from qapbb.presolve.twins import twin_labels
 
 Derived = TypeVar("Derived")
-Value = int | float
-Rational = Fraction | Value
 
-# Half of the 1e-9 that the documentation promises for long fractions.
-RELATIVE_TOLERANCE = 5e-10
-_SLACKS_IN_A_TIE = 64  # a tolerance of this many rounding allowances lets bounds close a tie
 LARGEST_TREE = 1024  # beyond it no node is visited, and what only nodes need is not worked out
+MOST_SEATS = 1200
 
 
-class Problem:
+class Problem(Scale):
     """An instance after presolve.
 
-    A *value* is an exact objective value, negated when maximising, and times `factor`, which makes
-    short decimals whole. A *level* is a float on the scale of the matrices here, value - offset;
-    bounds and thresholds are levels.
+    A location has a *seat* for each facility that it may hold, and each spare seat a facility
+    without flow. A *permutation* gives them all their seats. Past MOST_SEATS these are not written
+    out: the size is then 0, there is no tree, and a permutation is just a plan.
     """
 
     def __init__(
         self, instance: Instance, maximize: bool = False, allowed: Mask | None = None,
-        shift: bool = True, scale: bool = True,
+        shift: bool = True, scale: bool = True, rules: tuple[Rule, ...] | None = None,
+        moves: Moves | None = None,
     ) -> None:  # fmt: skip
-        """`allowed` replaces the instance's own pairs. Without `shift`, no constant is removed, and
-        without `scale`, decimals stay fractions."""
-        self.instance, self.sign = instance, -1 if maximize else 1
-        self.size = size = len(instance.B)
-        self._shift = shift
+        """`allowed` and `rules` replace the instance's own. Without `shift`, no constant is removed
+        and no terms are joined. Without `scale`, decimals stay fractions."""
+        super().__init__(instance, maximize, scale)
+        self.pairs = allowed_pairs(instance) if allowed is None else allowed  # of a plan
+        self.room, self.moves, self._shift = room_of(instance), moves, shift
+        self.stated_rules = rules = instance._rules if rules is None else rules
+        self.rules = conflicts_of(rules, instance.n, instance.terms[0][1]) if rules else None
+        self.is_seated = instance.capacity is None or self.room.sum() <= MOST_SEATS
+        self.location_of = np.repeat(np.arange(len(self.room)), self.room * self.is_seated)
+        self.size = size = len(self.location_of)
         self.twins: tuple[Ints, Ints] | None = None  # see `find_twins`
-        allowed = allowed_pairs(instance) if allowed is None else allowed
-        self.allowed = np.pad(allowed, ((0, size - instance.n), (0, 0)), constant_values=True)
+        self.suspects: Ints | None = None  # facilities whose rules are known to clash
+        self.allowed = self._by_seat(self.pairs, True)
+        self.conflicts = self.rules and self.rules._replace(
+            facilities=self._by_facility(self.rules.facilities),
+            locations=self._between_seats(self.rules.locations),
+        )
+        away = moves and self._by_seat(np.arange(len(self.room)) != moves.today[:, None], False)
+        self.propagator = Propagator(self.conflicts, away, moves.most if moves else 0)
 
-        self._whole = whole_numbers(instance) if scale or instance.is_integer else None
-        a, b, c = self._square(*(self._whole or (instance.A, instance.B, instance.C))[:3])
-        self.factor, self.offset = self._whole.factor if self._whole else 1, 0
-        self.step = 0  # of the lattice that values lie on; long fractions have none
+        a, b, c = self._square(*self.numbers)
         if self._whole:
-            self.step = objective_step(a, b, c)
-            self._on_lattice = self.value(np.arange(size))
+            self.step = math.gcd(*(objective_step(*term, c) for term in zip(a, b)))
+            self._on_lattice = self.value(np.arange(size)) if size else 0
             self.offset = _remove_constants(a, b, c) if shift else 0
         if size <= LARGEST_TREE:
             self.presolved = a, b, c
-        self.asymmetric = not ((a == a.T).all() or (b == b.T).all())
-        self.a, self.b, self.c = self.as_floats(a, b, c)
-        # The share of nonzero entries in the sparser matrix.
-        self.density = int(min(map(np.count_nonzero, (self.a, self.b)))) / max(size * (size - 1), 1)
+        self._paired = [(x == x.T).all() or (y == y.T).all() for x, y in zip(a, b)]
+        self.asymmetric = not all(self._paired)
+        self.flows, self.distances, self.c = self.as_floats(a, b, c)
+        # The share of nonzero entries in the sparser matrix of each term.
+        nonzero = np.minimum(*(np.count_nonzero(m, (1, 2)) for m in (self.flows, self.distances)))
+        self.density = int(nonzero.sum()) / max(size * (size - 1), 1)
         self.slack = rounding_slack(a, b, c) + (0.0 if self.step else _diagonal_slack(instance))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one term, and any permutation of allowed pairs will do."""
+        extras = self.rules, self.moves, self.instance.capacity
+        return len(self.flows) == 1 and all(extra is None for extra in extras)
+
+    @property
+    def numbers(self) -> tuple[Matrix, Matrix, Matrix]:
+        """The instance's, in the units of values."""
+        return (self._whole or stacks(self.instance))[:3]
+
+    def _by_seat(self, pairs: Matrix, spare: bool | int) -> Matrix:
+        square = np.full((self.size, self.size), spare, pairs.dtype)
+        square[: len(pairs)] = pairs[: self.size].take(self.location_of, 1)
+        return square
+
+    def _by_facility(self, stack: Matrix) -> Matrix:
+        padded, count = np.zeros((len(stack), self.size, self.size), stack.dtype), stack.shape[1]
+        padded[:, :count, :count] = stack[:, : self.size, : self.size]
+        padded[:, np.arange(self.size), np.arange(self.size)] = 0
+        return padded
+
+    def _between_seats(self, stack: Matrix) -> Matrix:
+        if self.instance.capacity is not None:
+            stack = stack.take(self.location_of, 1).take(self.location_of, 2)
+        return self._by_facility(stack)
+
     def _square(self, a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        """Each spare location gets a facility without flow, and the diagonals move into c."""
-        flows, linear = np.zeros((2, len(b), len(b)), a.dtype)
-        flows[: len(a), : len(a)], linear[: len(a)], b = self.sign * a, self.sign * c, b.copy()
-        linear += np.outer(flows.diagonal(), b.diagonal())
-        np.fill_diagonal(flows, 0)
-        np.fill_diagonal(b, 0)
-        return flows, b, linear
+        """With the heaviest term first, and the diagonals moved into c."""
+        a, b = _joined_terms(a, b) if self._shift and self._whole else (a, b)
+        if len(a) > 1:
+            floats = zip(*(a, b) if self._whole else stacks(self.instance)[:2])
+            norms = [core_norm(x.astype(float)) * core_norm(y.astype(float)) for x, y in floats]
+            a, b = (stack[np.argsort(norms, kind="stable")[::-1]] for stack in (a, b))
+        own = c + a.diagonal(0, 1, 2).T @ b.diagonal(0, 1, 2)
+        return (
+            self._by_facility(self.sign * a),
+            self._between_seats(b),
+            self._by_seat(self.sign * own, 0),
+        )
 
     @cached_property
     def presolved(self) -> tuple[Matrix, Matrix, Matrix]:
         """a, b and c in the data's own numbers. A large problem keeps them only if asked."""
-        instance = self.instance
-        a, b, c = self._square(*(self._whole or (instance.A, instance.B, instance.C))[:3])
+        a, b, c = self._square(*self.numbers)
         if self._whole and self._shift:
             _remove_constants(a, b, c)
         return a, b, c
@@ -90,22 +128,24 @@ class Problem:
     def as_floats(self, a: Matrix, b: Matrix, c: Matrix) -> tuple[Floats, Floats, Floats]:
         """With a and b made symmetric where that changes no cost."""
         a, b, c = (matrix.astype(np.float64) for matrix in (a, b, c))
-        for matrix in () if self.asymmetric else (a, b):
+        for matrix in (m for paired, *term in zip(self._paired, a, b) if paired for m in term):
             matrix += matrix.T
             matrix /= 2
         return a, b, c
 
     def subproblem(self, placement: Ints, allowed: Mask) -> Subproblem:
+        a, b, c, constant, conflicts = self.flows, self.distances, self.c, 0.0, self.conflicts
         if placement.max(initial=-1) < 0:  # no copies, which for thousands of rows would count
             rows: Ints = np.arange(self.size)
             columns = rows
-            a, b, c, constant = self.a, self.b, self.c, 0.0
         else:
-            rows, columns, a, b, c, constant = reduce_matrices(self.a, self.b, self.c, placement)
+            rows, columns, a, b, c, constant = reduce_matrices(a, b, c, placement)
+            conflicts = conflicts and conflicts.take(rows, columns)
         open_pairs = allowed[rows].take(columns, 1)
         return Subproblem(
             a, b, c, constant, open_pairs, rows, columns, placement, self.slack, self.asymmetric,
             self.twins and (self.twins[0][rows], self.twins[1][columns]),
+            conflicts if conflicts and conflicts.facilities.any() else None,
         )  # fmt: skip
 
     def find_twins(self) -> Self:
@@ -133,76 +173,60 @@ class Problem:
     def mean_level(self) -> float:
         """Of a random solution."""
         free = self.free_root
-        mean = free.a.sum() * free.b.sum() / max(free.size * (free.size - 1), 1)
-        linear = free.c.sum(where=free.allowed) / (free.allowed.mean() * free.size)
+        mean = sum(a.sum() * b.sum() for a, b in free.terms) / max(free.size * (free.size - 1), 1)
+        linear = free.c.sum(where=free.allowed) * free.size / max(free.allowed.sum(), 1)
         return float(mean + free.constant + linear)
 
+    # Permutations and plans
+
+    def plan(self, permutation: Ints) -> Ints:
+        own = permutation[: self.instance.n]
+        return self.location_of[own] if self.is_seated else own.copy()
+
+    def seated(self, plan: Ints) -> Ints | None:
+        """None if it is past a capacity."""
+        if (np.bincount(plan, minlength=len(self.room)) > self.room).any():
+            return None
+        if not self.is_seated:
+            return plan
+        order, seats = plan.argsort(kind="stable"), np.empty_like(plan)
+        ranks = np.arange(len(plan)) - plan[order].searchsorted(plan[order])
+        seats[order] = self.location_of.searchsorted(plan[order]) + ranks
+        return np.concatenate([seats, np.setdiff1d(np.arange(self.size), seats)])
+
+    def value(self, permutation: Ints) -> Value:
+        return self.plan_value(self.plan(permutation))
+
     def permits(self, permutation: Ints) -> bool:
-        return bool(self.allowed[np.arange(len(permutation)), permutation].all())
+        plan = self.plan(permutation)
+        if self.moves and np.count_nonzero(plan != self.moves.today) > self.moves.most:
+            return False
+        if self.rules:
+            i, k = self._ruled
+            if self.rules.between(i, plan[i], k, plan[k]).any():
+                return False
+        return bool(self.pairs[np.arange(len(plan)), plan].all())
+
+    @cached_property
+    def _ruled(self) -> tuple[Ints, ...]:
+        assert self.rules
+        return np.triu(self.rules.facilities.any(0)).nonzero()
 
     # The exact data, for where floats do not resolve the problem
 
     @cached_property
-    def wide(self) -> bool:
+    def _has_wide_range(self) -> bool:
         """Whether some numbers dwarf those that decide the optimum."""
-        if self.size > LARGEST_TREE and self.free_root.size > LARGEST_TREE:
+        if not self.size or (self.size > LARGEST_TREE and self.free_root.size > LARGEST_TREE):
             return False
-        return has_wide_range(self.a, self.b, self.c) or 0 < self.step < 8 * self.slack
+        terms = zip(self.flows, self.distances)
+        return (
+            any(has_wide_range(*term, self.c) for term in terms) or 0 < self.step < 8 * self.slack
+        )
 
     @cached_property
-    def exact(self) -> tuple[ExactQap, int, int]:
-        """The problem in integers, and the factors by which its a and b exceed those here."""
-        instance = self.instance
-        if self._whole:
-            a, b, c = (matrix.astype(object) for matrix in self.presolved)
-            whole = Whole(a, b, c)
-        else:
-            whole = binary_fractions(instance.A, instance.B, instance.C)
-            whole = Whole(*self._square(*whole[:3]), *whole[3:])
-        qap = ExactQap(whole.a, whole.b, whole.c, self.offset, self.allowed)
-        return qap, whole.a_factor, whole.b_factor
-
-    @cached_property
-    def codes(self) -> tuple[Floats, Floats, Floats]:
-        """a, b and c in floats that are equal, or zero, only where the exact entries are."""
-        if not self.wide:
-            return self.a, self.b, self.c
-        qap = self.exact[0]
-        qap = qap if self.asymmetric else replace(qap, a=qap.a + qap.a.T, b=qap.b + qap.b.T)
-        return _numbered(qap.a), _numbered(qap.b), _numbered(qap.c)
-
-    # Objectives, values and levels
-
-    def value(self, permutation: Ints) -> Value:
-        p = permutation[: self.instance.n]
-        return self.sign * (self._whole.cost(p) if self._whole else self.instance.objective(p))
-
-    def value_of(self, objective: Value) -> Rational:
-        """A caller's number as a value. Like the data, it counts as the decimal that it prints."""
-        if self.factor == 1:
-            return self.sign * objective
-        return self.sign * self.factor * Fraction(repr(objective))
-
-    def objective_of(self, value: Rational) -> Value:
-        """A value as the caller sees it."""
-        if isinstance(value, int):
-            cost = self.sign * value
-            return cost if self.instance.is_integer else as_objective(cost, self.factor)
-        return float(self.sign * Fraction(value) / self.factor) + 0.0
-
-    def ceiling(self, value: Rational, slack: float) -> Fraction:
-        """The highest value that counts as better than `value`, for bounds with this `slack`.
-
-        No solution's own terms give a smaller tolerance than the one promised here for its value,
-        and that falls more slowly than the value does. So a prune stays right whichever solution
-        comes later.
-        """
-        if self.step:
-            return Fraction(self._lattice_ceiling(Fraction(value)) - self.step)
-        size = abs(float(value))
-        promised = RELATIVE_TOLERANCE * max(size, self._least_terms)
-        tolerance = max(min(promised, _SLACKS_IN_A_TIE * slack), ACCURACY * size, 1e-290)
-        return Fraction(value) - Fraction(tolerance)
+    def wide(self) -> bool:
+        return len(self.flows) == 1 and not self.moves and self._has_wide_range
 
     def resolves(self, value: Rational) -> bool:
         """Whether the floats here tell the solutions that are better than `value` from its ties."""
@@ -210,42 +234,36 @@ class Problem:
             return not self.wide
         return 8 * self.slack <= value - self.ceiling(value, self.slack)
 
-    def threshold_below(self, value: Rational) -> float:
-        """The highest level of a solution better than `value`: a bound above it prunes."""
-        if value == math.inf:
-            return math.inf
-        slack = 0.0 if self.step or self.wide else self.slack
-        return float_above(self.ceiling(value, slack) - self.offset)
-
-    def least_value(self, level: float) -> Value:
-        """The least value that a solution at or above `level` can have."""
-        if not self.step or math.isinf(level):
-            return level
-        return self._lattice_ceiling(Fraction(level) + self.offset)
-
-    def unrounded_objective(self, level: float) -> float:
-        """`level` on the scale of the objective, when minimising, rounded down."""
-        if math.isinf(level):
-            return level
-        return float_below((Fraction(level) + self.offset) / self.factor) + 0.0
-
-    def round_up(self, value: Rational) -> Value:
-        """The least value that a solution can have without being below `value`."""
-        if not self.step or value == math.inf:
-            return float(value)
-        return self._lattice_ceiling(Fraction(value))
-
-    def _lattice_ceiling(self, value: Fraction) -> int:
-        origin = int(self._on_lattice)
-        return origin + math.ceil((value - origin) / self.step) * self.step
+    @cached_property
+    def _in_integers(self) -> Whole:
+        if self._whole:
+            a, b, c = (matrix.astype(object) for matrix in self.presolved)
+            return Whole(a, b, c)
+        whole = binary_fractions(*stacks(self.instance))
+        return Whole(*self._square(*whole[:3]), *whole[3:])
 
     @cached_property
-    def _least_terms(self) -> float:
-        """No solution's terms add up to less, in absolute value (rearrangement inequality)."""
-        instance = self.instance
-        flows, distances = (np.sort(abs(matrix), axis=None) for matrix in (instance.A, instance.B))
-        quadratic = flows[::-1] @ distances[: len(flows)]
-        return float(quadratic + abs(instance.C).min(1, initial=np.inf).sum())
+    def exact(self) -> tuple[ExactQap, int, int]:
+        """The problem in integers, and the factors by which its a and b exceed those here."""
+        (a,), (b,), c, a_factor, b_factor = self._in_integers
+        return ExactQap(a, b, c, self.offset, self.allowed), a_factor, b_factor
+
+    @cached_property
+    def codes(self) -> tuple[Floats, Floats, Floats]:
+        """An a, b and c that are equal, or zero, only where all terms, rules and moves are."""
+        a, b, c = self.flows, self.distances, self.c
+        if self._has_wide_range:
+            a, b, c = self._in_integers[:3]
+            a, b = (
+                np.array(
+                    [_numbered(m + m.T if paired else m) for paired, m in zip(self._paired, own)]
+                )
+                for own in (a, b)
+            )
+            c = _numbered(c)
+        ranks, breaches, _ = self.conflicts or ((), (), 0)
+        moves = [] if self.propagator.away is None else [self.propagator.away]
+        return _coded([*a, *ranks]), _coded([*b, *breaches]), _coded([c, *moves])
 
 
 def per_problem(derive: Callable[[Problem], Derived]) -> Callable[[Problem], Derived]:
@@ -256,24 +274,33 @@ def per_problem(derive: Callable[[Problem], Derived]) -> Callable[[Problem], Der
 
 def presolve(statement: Statement, shift: bool = True) -> Problem:
     """A certificate speaks of the matrices as they are, and so needs no `shift`."""
-    return Problem(statement.instance, statement.maximize, statement.allowed, shift)
+    today, most = statement.today, statement.max_moves
+    moves = Moves(today, most or 0) if statement.limits_moves and today is not None else None
+    return Problem(
+        statement.priced, statement.maximize, statement.allowed, shift, True, statement.rules, moves
+    )
 
 
-def float_above(exact: Rational) -> float:
-    nearest = float(min(max(exact, -1e308), 1e308))
-    return nearest if nearest >= exact else math.nextafter(nearest, math.inf)
-
-
-def float_below(exact: Rational) -> float:
-    return -float_above(-exact)
+def _joined_terms(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix]:
+    """Terms that share a matrix are one. For integers, whose sums are exact."""
+    terms: list[list[Matrix]] = []
+    for term in zip(a, b):
+        for known, side in ((known, side) for known in terms for side in (1, 0)):
+            fits = max(abs(m).max(initial=0) for m in (term[1 - side], known[1 - side])) < 2**59
+            if fits and np.array_equal(known[side], term[side]):
+                known[1 - side] = known[1 - side] + term[1 - side]
+                break
+        else:
+            terms.append(list(term))
+    return (a, b) if len(terms) == len(a) else tuple(map(np.array, zip(*terms)))  # type: ignore[return-value]
 
 
 def _remove_constants(a: Matrix, b: Matrix, c: Matrix) -> int:
     """Shift integer matrices towards zero, in place, so that floats resolve what varies."""
-    if len(a) < 2:
+    if len(c) < 2:
         return 0
-    offset, off_diagonal = 0, ~np.eye(len(a), dtype=bool)
-    for matrix, other in ((a, b), (b, a)):
+    offset, off_diagonal = 0, ~np.eye(len(c), dtype=bool)
+    for matrix, other in (*zip(a, b), *zip(b, a)):
         entries = matrix[off_diagonal]
         shift = int(min(max(0, entries.min()), entries.max()))
         matrix[off_diagonal] -= shift
@@ -290,8 +317,18 @@ def _exact_sum(matrix: Matrix) -> int:
 
 def _diagonal_slack(instance: Instance) -> float:
     """The rounding of the diagonals' products, which C may cancel."""
-    largest = abs(instance.B.diagonal()).max(initial=0)
-    return float(EPSILON * largest * abs(instance.A.diagonal()).sum())
+    sizes = [abs(a.diagonal()).sum() * abs(b.diagonal()).max(initial=0) for a, b in instance.terms]
+    return float(EPSILON * len(sizes) * sum(sizes))
+
+
+def _coded(layers: list[Matrix]) -> Floats:
+    if len(layers) == 1:
+        return layers[0]
+    codes = np.zeros(layers[0].size, np.int64)
+    for layer in layers:
+        ranks = np.unique(layer.ravel(), return_inverse=True)[1]
+        codes = np.unique(codes * layer.size + ranks, return_inverse=True)[1]
+    return (codes.reshape(layers[0].shape) + 1.0) * np.any(layers, 0)
 
 
 def _numbered(matrix: Matrix) -> Floats:

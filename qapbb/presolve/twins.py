@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import EPSILON, Floats, Ints, Mask
+from qapbb.model.rules import Conflicts
 from qapbb.presolve.hashing import hashes, row_hashes, scramble
 from qapbb.presolve.subproblem import Subproblem
 
@@ -78,18 +79,19 @@ class Merged(NamedTuple):
     It is a relaxation: where members have come to differ, the class gets the best of them.
     """
 
-    a: Floats  # with the flow between two members on the diagonal
-    b: Floats
+    flows: Floats  # of each term, with that between two members on the diagonal
+    distances: Floats
     c: Floats
     allowed: Mask
     demand: Ints
     classes: Ints  # of the subproblem's rows
     labels: Ints  # of the classes, ascending; they stay the same down the tree
     constant: float  # beside the subproblem's
+    conflicts: Conflicts | None
 
     @property
     def pair_of(self) -> Ints:
-        return self.classes[:, None] * len(self.b) + np.arange(len(self.b))
+        return self.classes[:, None] * self.c.shape[1] + np.arange(self.c.shape[1])
 
     def any_member(self, pairs: Mask) -> Mask:
         return np.bincount(self.pair_of[pairs], minlength=self.c.size).reshape(self.c.shape) > 0
@@ -99,7 +101,8 @@ def merged(sub: Subproblem, merging: bool = True) -> Merged:
     """With the facilities' twins merged, or without `merging` in the same form as if none were."""
     if not (merging and sub.twins):
         rows = np.arange(sub.size)
-        return Merged(sub.a, sub.b, sub.c, sub.allowed, np.ones_like(rows), rows, sub.rows, 0.0)
+        own = np.ones_like(rows), rows, sub.rows, 0.0, sub.conflicts
+        return Merged(sub.flows, sub.distances, sub.c, sub.allowed, *own)
     labels, first, classes, demand = np.unique(sub.twins[0], True, True, True)
     last = np.zeros_like(first)
     last[classes] = np.arange(sub.size)
@@ -113,8 +116,10 @@ def merged(sub: Subproblem, merging: bool = True) -> Merged:
     allowed = c < np.inf
     rounding = (sub.size + 2) * EPSILON * np.abs(shifts).sum()
     constant = float(shifts.sum() - rounding) - sub.slack * shifts.any()
-    a = sub.a[first][:, last]
-    return Merged(a, sub.b, np.where(allowed, c, 0), allowed, demand, classes, labels, constant)
+    flows, rules = sub.flows.take(first, 1).take(last, 2), sub.conflicts
+    rules = rules and rules._replace(facilities=rules.facilities.take(first, 1).take(last, 2))
+    c = np.where(allowed, c, 0)
+    return Merged(flows, sub.distances, c, allowed, demand, classes, labels, constant, rules)
 
 
 def merged_pairs(sub: Subproblem) -> tuple[int, int]:

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from qapbb.model.clashes import shortage
-from qapbb.presolve.problem import Value
-from qapbb.search.result import Listed, Status, assignment_by_name, calls_of, relative_gap
+from qapbb.model.statement import Statement
+from qapbb.presolve.scale import Value
+from qapbb.search.result import Listed, Status, assignment_by_name, calls_of, moves_of, relative_gap
 from qapbb.search.state import State
 
 
@@ -28,9 +29,10 @@ def result_fields(state: State, status: Status) -> dict[str, Any]:
         if permutation is state.incumbent.best[1]:
             break
     if finished:
-        without_solution = Status.CUTOFF if state.feasible else Status.INFEASIBLE
+        is_cut_off = state.feasible and state.statement.cutoff is not None
+        without_solution = Status.CUTOFF if is_cut_off else Status.INFEASIBLE
         status = without_solution if permutation is None else Status.OPTIMAL
-    permutation = None if permutation is None else permutation[: instance.n].copy()
+    permutation = None if permutation is None else state.problem.plan(permutation)
     return {
         "status": status,
         "objective": objective,
@@ -44,7 +46,8 @@ def result_fields(state: State, status: Status) -> dict[str, Any]:
         **calls_of(state.ledger.totals),
         "maximize": maximize,
         "solutions": _listed(state) if state.statement.solutions else None,
-        "reason": _reason(state) if status == Status.INFEASIBLE else None,
+        "reason": _reason(state.statement, status) if permutation is None else None,
+        "moves": moves_of(state.statement.today, permutation),
         "_named": instance.has_names,
     }
 
@@ -52,10 +55,16 @@ def result_fields(state: State, status: Status) -> dict[str, Any]:
 def _listed(state: State) -> list[Listed]:
     instance, objective_of = state.statement.instance, state.problem.objective_of
     return [
-        Listed.of(instance, objective_of(value), permutation[: instance.n].copy())
+        Listed.of(instance, objective_of(value), state.problem.plan(permutation))
         for value, permutation in state.incumbent.solutions
     ]
 
 
-def _reason(state: State) -> str | None:
-    return state.statement.clash or shortage(state.statement.instance, state.statement.allowed)
+def _reason(statement: Statement, status: Status) -> str | None:
+    """Why there is no solution."""
+    if status == Status.INFEASIBLE:
+        found = statement.clash or shortage(statement.instance, statement.allowed)
+        return found or "no plan keeps all the rules"
+    if statement.cutoff is None and status != Status.RUNNING:
+        return statement.clash or "no plan that keeps the rules has been found yet; one may exist"
+    return None

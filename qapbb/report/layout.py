@@ -20,6 +20,7 @@ from qapbb.report.placing import (
 from qapbb.wording import printable
 
 _LABELLED_UP_TO = 150
+_MOST_NAMES = 8  # at one place
 
 
 class Plan(NamedTuple):
@@ -39,14 +40,15 @@ def plan_of(statement: Statement) -> Plan:
     instance, points = statement.instance, statement.instance._points
     names = [list(map(printable, side)) for side in shown_names(instance)]
     pinned = statement.allowed.sum(1) == 1
-    pinned &= len(instance.B) > 1
+    (a, b), is_plain = instance.terms[0], len(instance.terms) == 1 and instance.capacity is None
+    pinned &= len(b) > 1
     if points is not None:
         caption = "Locations are at their coordinates" + ", floor by floor" * (points.shape[1] > 2)
         points, links = floor_by_floor(points), np.zeros((0, 2), int)
-        return Plan(points, False, instance.A, names[0], names[1], pinned, caption, links)
-    square = instance.n == len(instance.B) and not instance.has_names
-    turned = square and looks_like_distances(instance.A) > looks_like_distances(instance.B) + 0.1
-    distances, flows = (instance.A, instance.B) if turned else (instance.B, instance.A)
+        return Plan(points, False, a, names[0], names[1], pinned, caption, links)
+    square = is_plain and len(a) == len(b) and not (instance.has_names or statement.rules)
+    turned = square and looks_like_distances(a) > looks_like_distances(b) + 0.1
+    distances, flows = (a, b) if turned else (b, a)
     pinned = statement.allowed[pinned].any(0) if turned else pinned
     points = plane_positions(distances)
     points = spread_out(points) if len(points) <= _LABELLED_UP_TO else points
@@ -74,18 +76,24 @@ def paint(axes: Any, plan: Plan, permutation: Ints) -> None:
         axes.figure.legend(loc="outside lower right")
     box = {"boxstyle": "round,pad=0.1", "color": "white", "alpha": 0.75}
     font = 9 if len(points) <= 50 else 7
-    for offset, side, spots, texts, colour in (
-        (font - 1, "bottom", points[where], plan.things, "black"),
-        (1 - font, "top", points, plan.places if len(points) <= 70 else [], "#5a6470"),
+    held = [[plan.things[i] for i in (where == j).nonzero()[0]] for j in range(len(points))]
+    for offset, side, labels, colour in (
+        (font - 1, "bottom", held, "black"),
+        (1 - font, "top", [[name] for name in plan.places if len(points) <= 70], "#5a6470"),
     ):
-        for point, text in zip(spots, texts) if len(points) <= _LABELLED_UP_TO else ():
-            short = text if len(text) <= 30 else text[:29] + "\u2026"
+        for point, names in zip(points, labels) if len(points) <= _LABELLED_UP_TO else ():
             axes.annotate(
-                textwrap.fill(short, 11, break_long_words=False), point, (0, offset), zorder=5,
+                _label(names), point, (0, offset), zorder=5,
                 textcoords="offset points", ha="center", va=side, color=colour, size=font, bbox=box,
             )  # fmt: skip
     axes.margins(0.07, 0.12)
     axes.set_axis_off()
+
+
+def _label(names: list[str]) -> str:
+    shown = [name if len(name) <= 30 else name[:29] + "\u2026" for name in names[:_MOST_NAMES]]
+    lines = [textwrap.fill(name, 11, break_long_words=False) for name in shown]
+    return "\n".join(lines + [f"and {len(names) - len(shown)} more"] * (len(names) > len(shown)))
 
 
 def _paint_flows(axes: Any, matrix: Matrix, spots: Floats) -> None:

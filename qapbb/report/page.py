@@ -38,7 +38,7 @@ def render(title: str, contents: Contents, live: bool) -> str:
     run, title = stored_progress(contents, statement.instance, live), escape(printable(title))
     facts = {"status": run.status, "objective": number(run.objective)}
     if statement.today is not None and run.objective is not None:
-        today = statement.instance.objective(statement.today)
+        today = statement.objective(statement.today)
         facts |= {"today": number(today), **saving(today, run.objective, run.maximize)}
     facts |= {
         "upper bound" if run.maximize else "lower bound": number(run.bound),
@@ -63,7 +63,7 @@ def render(title: str, contents: Contents, live: bool) -> str:
 def picture(contents: Contents, kind: str) -> bytes:
     """The layout alone, as "png", "pdf" or "svg"."""
     statement, permutation = stored_statement(contents), contents.header["result"]["permutation"]
-    if not permutation or len(statement.instance.B) > _LARGEST_DRAWN:
+    if not permutation or statement.instance.shape[1] > _LARGEST_DRAWN:
         raise InputError(f"there is no layout of up to {_LARGEST_DRAWN} locations to draw")
     plan = layout.plan_of(statement)
     return figures.image(kind, layout.paint, layout.height_of(plan), plan, np.array(permutation))
@@ -101,8 +101,9 @@ def _answer(statement: Statement, run: Progress, best: Ints) -> list[str]:
 def _costliest(statement: Statement, best: Ints, turned: bool) -> str:
     """Both directions of a pair count together."""
     instance, names = statement.instance, shown_names(statement.instance)
-    flows, distances = instance.A, instance.B[np.ix_(best, best)]
-    costs, labels = flows * distances, [names[1][j] for j in best] if turned else names[0]
+    terms = [(a, b[np.ix_(best, best)]) for a, b in instance.terms]
+    (flows, distances), costs = terms[0], np.sum([a * b for a, b in terms], 0)
+    labels = [names[1][j] for j in best] if turned else names[0]
     flows, distances = (distances, flows) if turned else (flows, distances)
     both = np.triu(costs + costs.T, 1)
     first, second = np.unravel_index(np.argsort(-np.abs(both), None)[:_COSTLIEST], both.shape)
@@ -114,7 +115,9 @@ def _costliest(statement: Statement, best: Ints, turned: bool) -> str:
         for i, k in zip(first, second)
         if both[i, k]
     ]  # fmt: skip
-    return _table(("between", "and", "flow, both ways", "distance", "cost"), rows)
+    first_term = "first term's " * (len(terms) > 1)
+    headings = f"{first_term}flow, both ways", f"{first_term}distance"
+    return _table(("between", "and", *headings, "cost"), rows)
 
 
 def _table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:

@@ -24,11 +24,15 @@ from qapbb.search.state import State
 from qapbb.search.tasks import Sample
 from qapbb.version import __version__
 
+_NEW_KEYS = "techniques", "moves"
+
 
 def snapshot(outlook: Outlook, status: Status) -> Contents:
     families = list((state := outlook.state).families())
     # Read after the nodes, the incumbent is at least as good as any that has closed one.
-    summary, kept = outlook.progress(status), [p.tolist() for _, p in state.incumbent.solutions]
+    summary, problem = outlook.progress(status), state.problem
+    has_seats = problem.instance.capacity is not None
+    kept = [(problem.plan(p) if has_seats else p).tolist() for _, p in state.incumbent.solutions]
     header, arrays = statement_contents(state.statement)
     offset, rest = divmod(state.problem.offset, factor := state.problem.factor)
 
@@ -50,7 +54,7 @@ def snapshot(outlook: Outlook, status: Status) -> Contents:
         "certificate": state.proof.mark() if state.proof else None,
         "ledger": _ledger_fields(state.ledger),
         "history": outlook.history,
-        "result": {key: x for key, x in summary.to_dict().items() if key != "techniques"},
+        "result": {key: x for key, x in summary.to_dict().items() if key not in _NEW_KEYS},
         "open_nodes": summary.open_nodes,
         "explored": summary.explored,
         "seconds_left": summary.seconds_left,
@@ -66,7 +70,7 @@ def restore(contents: Contents, warn: Callable[[str], None] = lambda _: None) ->
     outlook = Outlook(state := State(stored_statement(contents), strategy))
     for solution in [header["incumbent"], *header.get("others", ())]:
         if solution is not None:
-            state.incumbent.offer(np.array(solution, np.int64))
+            state.incumbent.offer_plan(np.array(solution[: state.problem.instance.n], np.int64))
     state.feasible, state.seconds = header["feasible"], header["result"]["seconds"]
     outlook.history = [tuple(point) for point in header["history"]]
     state.ledger = _ledger(header["ledger"])

@@ -15,7 +15,7 @@ import numpy as np
 
 from qapbb.arrays import Matrix
 
-VERSION = 2
+VERSION = 3
 FAULTY_RELEASES = "0.1.0", "0.2.0"  # some of whose proofs are wrong; the first did not name itself
 _FIRST_LINE = re.compile(rb"qapbb checkpoint (\d{1,9})")
 
@@ -36,11 +36,16 @@ class Contents(NamedTuple):
 def seal(contents: Contents) -> bytes:
     arrays = io.BytesIO()
     np.savez(arrays, **contents.arrays)  # type: ignore[arg-type]
-    # Only these would be misread by a release that knows version 1 alone.
-    newer = contents.header.get("solutions") or "root_bound" in contents.header
-    first = b"qapbb checkpoint %d" % (VERSION if newer else 1)
+    first = b"qapbb checkpoint %d" % _version(contents.header)
     body = json.dumps(contents.header, allow_nan=False).encode() + b"\n" + arrays.getvalue()
     return b"\n".join([first, _checksum(first, body), body])
+
+
+def _version(header: dict[str, Any]) -> int:
+    """The lowest whose readers would not misread it."""
+    return (
+        3 if "question" in header else 2 if header.get("solutions") or "root_bound" in header else 1
+    )
 
 
 def unseal(data: bytes) -> Contents:

@@ -7,11 +7,20 @@ import numpy as np
 
 from qapbb.arrays import Matrix
 from qapbb.errors import InputError
-from qapbb.model.instance import Instance
+from qapbb.model.instance import Instance, changed, stacks
+from qapbb.model.rules import Rule
 from qapbb.model.statement import Statement
 from qapbb.runs.envelope import Contents
 from qapbb.runs.folder import RunFolder
-from qapbb.search.result import FINISHED, Listed, Progress, Status, assignment_by_name, calls_of
+from qapbb.search.result import (
+    FINISHED,
+    Listed,
+    Progress,
+    Status,
+    assignment_by_name,
+    calls_of,
+    moves_of,
+)
 
 
 def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, Matrix]]:
@@ -26,32 +35,44 @@ def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, 
         "clash": statement.clash,
         "points": None if instance._points is None else instance._points.tolist(),
     }
-    return header, {"A": instance.A, "B": instance.B, "C": instance.C, "allowed": statement.allowed}
+    a, b, c = stacks(instance)
+    more = {
+        "capacity": None if instance.capacity is None else instance.capacity.tolist(),
+        "rules": [list(rule) for rule in statement.rules] or None,
+        "move_cost": None if statement.move_cost is None else statement.move_cost.tolist(),
+        "max_moves": statement.max_moves,
+    }
+    if len(a) > 1 or any(value is not None for value in more.values()):
+        return header | {"question": more}, {"A": a, "B": b, "C": c, "allowed": statement.allowed}
+    return header, {"A": a[0], "B": b[0], "C": c, "allowed": statement.allowed}
 
 
 def stored_statement(contents: Contents) -> Statement:
     header, arrays = contents
-    instance = Instance(
-        arrays["A"],
-        arrays["B"],
-        arrays["C"],
+    more, a, b = header.get("question", {}), arrays["A"], arrays["B"]
+
+    def array(values: list[Any] | None) -> Any:
+        return None if values is None else np.array(values, None if values else np.int64)
+
+    instance = changed(
+        Instance([[0]], [[0]]), (a, b, arrays["C"]) if more else (a[None], b[None], arrays["C"]),
         facility_names=_from_json(header["facility_names"]),
-        location_names=_from_json(header["location_names"]),
-    )
-    today, instance._points = (
-        np.array(header[key]) if header.get(key) else None for key in ("today", "points")
-    )
+        location_names=_from_json(header["location_names"]), capacity=array(more.get("capacity")),
+        _points=array(header.get("points")),
+    )  # fmt: skip
     return Statement(
         instance, arrays["allowed"], header["maximize"], header["cutoff"], header.get("solutions"),
-        today, header.get("clash"),
+        array(header.get("today")), header.get("clash"),
+        tuple(Rule(*rule) for rule in more.get("rules") or ()), array(more.get("move_cost")),
+        more.get("max_moves"),
     )  # fmt: skip
 
 
 def stored_instance(contents: Contents) -> Instance:
-    """With the pairs that the statement rules out as its own forbidden ones."""
+    """With the statement's pairs and rules as its own."""
     statement = stored_statement(contents)
-    instance = statement.instance
-    return Instance(instance.A, instance.B, instance.C, forbidden=np.argwhere(~statement.allowed))
+    forbidden = tuple(map(tuple, np.argwhere(~statement.allowed).tolist()))
+    return changed(statement.instance, forbidden=forbidden, _rules=statement.rules)
 
 
 def stored_bound(
@@ -61,7 +82,8 @@ def stored_bound(
     header, arrays = folder.read(warn)
     if not (stored := header.get("root_bound", {})):
         folder.check_unused()
-    if not all(np.array_equal(arrays[key], x) for key, x in question.arrays.items()):
+    is_same = all(np.array_equal(arrays[key], x) for key, x in question.arrays.items())
+    if not is_same or header.get("question") != question.header.get("question"):
         raise InputError(f"{folder.name} holds a bound on another instance; choose another folder")
     if bool(stored["certificate"]) != certified:
         how = "with" if stored["certificate"] else "without"
@@ -89,6 +111,8 @@ def stored_progress(contents: Contents, instance: Instance, live: bool) -> Progr
         fields["status"] = Status.RUNNING if live else stopped
     if fields["permutation"] is not None:
         fields["permutation"] = np.array(fields["permutation"], np.int64)
+    today = header.get("today")
+    fields["moves"] = moves_of(None if today is None else np.array(today), fields["permutation"])
     fields["assignment"] = assignment_by_name(instance, fields["permutation"])
     if "solutions" in fields:
         pairs = ((one["objective"], np.array(one["permutation"])) for one in fields["solutions"])

@@ -98,6 +98,6 @@ def load_warm_starts(folder: Path, problem: Problem) -> dict[str, WarmSlot]:
 
 def _owner(problem: Problem) -> str:
     digest = hashlib.sha256(f"{__version__} {bool(problem.twins)}".encode())
-    for matrix in (problem.a, problem.b, problem.c, problem.allowed):
+    for matrix in (problem.flows, problem.distances, problem.c, problem.allowed):
         digest.update(matrix.tobytes())
     return digest.hexdigest()

@@ -1,5 +1,6 @@
 """Hands nodes to an executor, and takes back their children."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -133,8 +134,8 @@ class Coordinator:
         warm_bytes = 0 if self.plan.request.raising else self.cache.nbytes
         if tree.nbytes + warm_bytes > 0.7 * self.memory.for_store or tree.size > _MOST_NODES:
             return tree.push(family, dive=True)
-        # Without a heuristic, solutions come from following the best child down.
-        followed = 0 if self.plan.heuristic else 1
+        # Until a heuristic has found one, solutions come from following the best child down.
+        followed = 0 if self.plan.heuristic and self.state.incumbent.best[0] < math.inf else 1
         tree.push(family[followed:])
         tree.push(family[:followed], dive=True)
 

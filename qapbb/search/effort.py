@@ -16,6 +16,7 @@ from qapbb.search.tasks import HEURISTIC, BoundTask, HeuristicTask, Outcome, Tas
 _SLICE = 200_000
 _WITHOUT_LIMIT = 1e11  # the work that a run without a time limit is taken to have: about a day
 _LEAST_HOPELESS_SIZE, _LEAST_WITH_LONG_ROOT = 33, 150
+_LEAST_WITH_LONG_WALKS = 80
 # A proof takes at least so many calls of the main bound at the root's size; raising a bound, fewer.
 _LEAST_CALLS = 100, 14
 _OUT_OF_REACH = 30  # times the run's work, at the tree's pace
@@ -41,14 +42,16 @@ class Effort:
         self._bounds: list[str] | None = None  # that are yet to be tried
         self._adapts = plan.heuristic and not (plan.named or plan.certified or plan.listing)
         self._adapts &= limits.node_limit is None or seconds is not None
-        root, self._size = state.problem.free_root, state.problem.free_root.size
+        root, problem = state.problem.free_root, state.problem
+        self._size = root.size if problem.is_seated else problem.instance.n
+        self._has_tree = problem.is_seated and root.size <= LARGEST_TREE
         fits = plan.affords(MAIN.name, root.size, MAIN.pairs(root, plan.request))
         self._main_call = plan.expected_work(MAIN.name, root) if fits else math.inf
 
     @property
     def is_hopeless(self) -> bool:
         """Whether the cheap bounds are far off, and the main one would take too long."""
-        if self._size > LARGEST_TREE:
+        if not self._has_tree:
             return True
         affordable = _LEAST_CALLS[self.plan.request.raising] * self._main_call < self._budget
         if affordable or not self._adapts or self._size < _LEAST_HOPELESS_SIZE:
@@ -61,7 +64,7 @@ class Effort:
         if not self.is_hopeless:
             return True
         waits = self._bounds != [] or any(isinstance(task, BoundTask) for task in self.flying)
-        return self.limits.time_limit is None and self._size <= LARGEST_TREE and not waits
+        return self.limits.time_limit is None and self._has_tree and not waits
 
     @property
     def has_started(self) -> bool:
@@ -101,12 +104,12 @@ class Effort:
 
     def _heuristic_task(self, idle: bool) -> HeuristicTask | None:
         """A first search on a budget that suits the size, then a share of all work."""
-        if not self.plan.heuristic and self._size <= LARGEST_TREE:
+        if not self.plan.heuristic and self._has_tree:
             return None
         ledger, size = self.state.ledger, self._size
         done = self._heuristic(ledger.totals).work
         work = min(0.06 * size**4 * iteration_work(size) + setup_work(size), _SLICE)
-        if size >= LARGE:
+        if size >= (LARGE if self.state.problem.is_plain else _LEAST_WITH_LONG_WALKS):
             work = max(work, 30 * setup_work(size), done / 2)
         done += sum(task.work for task in self.flying if isinstance(task, HeuristicTask))
         others = ledger.work - self._heuristic(ledger.totals).work
@@ -133,7 +136,7 @@ class Effort:
         if not self._heuristic(self.state.ledger.totals).calls and self._size < LARGE:
             return None  # the first solution may yet change the verdict
         if self._bounds is None:
-            self._bounds = self._root_bounds()
+            self._bounds = self._root_bounds() if self.state.problem.is_seated else []
         if (
             not self._bounds
             or not self._started

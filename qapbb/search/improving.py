@@ -1,6 +1,7 @@
 """Runs the heuristics for the incumbent."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,12 +12,16 @@ from qapbb.heuristics.annealing import annealed, links_of, try_swaps
 from qapbb.heuristics.faq import faq
 from qapbb.heuristics.plain import plain_lap, plain_walk
 from qapbb.heuristics.population import Population, has_structure, shaken
+from qapbb.heuristics.roaming import roam, trials
 from qapbb.heuristics.tabu import iteration_work, setup_work
 from qapbb.heuristics.walk import walk
 from qapbb.lap.auction import bid, near_lap
+from qapbb.lap.transport import fullest_plan
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.view import free_problem
-from qapbb.presolve.problem import Problem, Value
+from qapbb.presolve.direct import direct
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Value
 
 Seed = int | tuple[int, ...] | np.random.Generator
 
@@ -33,6 +38,8 @@ def improve(
 ) -> None:  # fmt: skip
     """For this much work. The `opening` call starts from the incumbent, and from FAQ's solution."""
     rng = np.random.default_rng(seed)
+    if not problem.is_plain:
+        return _improve_plans(problem, incumbent, rng, work)
     try:
         _improve(_Search(problem, incumbent, rng, work), population, opening)
     except KernelError:
@@ -47,9 +54,38 @@ def improve_plainly(problem: Problem, incumbent: Incumbent, seed: Seed) -> None:
 
 def is_compiled(problem: Problem) -> bool:
     """Whether `improve` could begin at once."""
+    if not problem.is_plain:
+        return is_ready(trials)
     size = problem.free_root.size
     needed = [try_swaps if size >= LARGE and problem.density <= _SPARSE else walk]
     return all(map(is_ready, needed + [bid] * (size >= _LEAST_FOR_FAQ)))
+
+
+def polish(
+    problem: Problem, incumbent: Incumbent, start: Ints, sweeps: int, rng: np.random.Generator
+) -> None:
+    """A short search from a permutation, which may break rules."""
+    if problem.is_plain:
+        free, tabu = free_problem(problem, incumbent)
+        own = free.columns.searchsorted(start[free.rows])
+        incumbent.offer(free.lift(tabu.improve(own, sweeps * free.size, rng, incumbent)))
+    else:
+        work, plan = sweeps * 0.05 * problem.pairs.size, problem.plan(start)
+        roam(direct(problem), plan, work, (0.05, 0.005), rng, incumbent, incumbent.offer_plan)
+
+
+def _improve_plans(
+    problem: Problem, incumbent: Incumbent, rng: np.random.Generator, work: float
+) -> None:
+    """Walks from the best plan, some hot enough to forget it."""
+    qap = direct(problem)
+    (count, places), anywhere = qap.c.shape, fullest_plan(qap.allowed, qap.room)
+    while work > 0 and count and anywhere.min() >= 0 and not incumbent.stopped:
+        length = min(work, (20 + 1.5 * count * (count + places)) * 2 ** rng.uniform(0, 4))
+        best, work = incumbent.best[1], work - length - setup_work(places)
+        start, heat = anywhere if best is None else problem.plan(best), 2 ** rng.uniform(-4.5, -1)
+        with suppress(KernelError):
+            roam(qap, start, length, (heat, 0.01), rng, incumbent, incumbent.offer_plan)
 
 
 def _improve(search: "_Search", population: Population, opening: bool) -> None:

@@ -62,7 +62,9 @@ class Result:
         maximize: The sense of the run.
         solutions: If asked for, the best ones in order. They are proved so if the status is
             "optimal". Each has an `objective`, a `permutation` and an `assignment`.
-        reason: With the status "infeasible", which pairs clash.
+        reason: With the status "infeasible", which pairs or rules clash. At a limit without a
+            solution, that one may yet exist.
+        moves: With `initial`, how many facilities the solution moves.
     """
 
     status: Status
@@ -79,6 +81,7 @@ class Result:
     solutions: list[Listed] | None = None
     reason: str | None = None
     techniques: dict[str, dict[str, int | float]] = field(default_factory=dict)
+    moves: int | None = None
     _named: bool = field(default=False, repr=False)
 
     @property
@@ -104,6 +107,7 @@ class Result:
             "techniques": self.techniques,
             **({"assignment": _as_text(self.assignment)} if self._named else {}),
             **({} if self.solutions is None else {"solutions": listed}),
+            **({} if self.moves is None else {"moves": self.moves}),
             **({"reason": self.reason} if self.reason else {}),
         }
 
@@ -129,8 +133,12 @@ def assignment_by_name(instance: Instance, permutation: Ints | None) -> dict[Any
     if permutation is None:
         return None
     facilities = instance.facility_names or range(instance.n)
-    locations = instance.location_names or range(len(instance.B))
+    locations = instance.location_names or range(instance.shape[1])
     return {facility: locations[j] for facility, j in zip(facilities, permutation.tolist())}
+
+
+def moves_of(today: Ints | None, plan: Ints | None) -> int | None:
+    return None if today is None or plan is None else int((today != plan).sum())
 
 
 def calls_of(totals: Mapping[str, Sequence[Any]]) -> dict[str, Any]:

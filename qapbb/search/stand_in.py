@@ -10,7 +10,8 @@ from qapbb.background import Worker
 from qapbb.compiled.cache import announce_missing_kernel
 from qapbb.errors import KernelError
 from qapbb.nodes.incumbent import Incumbent
-from qapbb.presolve.problem import Problem, Value
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Value
 from qapbb.search.improving import improve_plainly, is_compiled
 
 # A compilation holds the interpreter for most of its time, so this search gets a start on it.
@@ -23,10 +24,17 @@ def standing_in(
     problem: Problem, incumbent: Incumbent, seed: int, deadline: float
 ) -> Iterator[bool]:
     """Says whether it is needed. Without a limit a run waits, so that one seed gives one tree."""
-    if deadline == math.inf or problem.free_root.size < 2 or is_compiled(problem):
+    if (
+        deadline == math.inf
+        or (problem.is_plain and problem.free_root.size < 2)
+        or is_compiled(problem)
+    ):
         yield False
         return
     announce_missing_kernel()
+    if not problem.is_plain:  # the plan that the run starts with has to do
+        yield True
+        return
     relay = _Relay(problem, incumbent)
 
     def work() -> None:

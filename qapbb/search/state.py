@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from qapbb.arrays import Ints
 from qapbb.bounds.interface import Request
 from qapbb.bounds.linear.glb import at_a_glance
+from qapbb.bounds.linear.shared import shared_glb
 from qapbb.bounds.registry import BASE
 from qapbb.certificates.log import ProofLog
 from qapbb.lap.augmenting import any_permutation
@@ -15,11 +18,15 @@ from qapbb.nodes.ledger import Ledger
 from qapbb.nodes.node import Node, root_node
 from qapbb.nodes.plan import Strategy
 from qapbb.nodes.pool import incumbent_for
-from qapbb.presolve.problem import Value, presolve
+from qapbb.presolve.direct import direct
+from qapbb.presolve.problem import presolve
+from qapbb.presolve.scale import Value
+from qapbb.search.feasibility import find_clash, find_plan
 from qapbb.search.result import relative_gap
 from qapbb.search.tasks import NodeTask
 from qapbb.search.tree import Tree
 
+_DECIDING = 1.0, 10.0  # the least and the most seconds to settle whether a plan exists
 _LOOSE = 0.4
 _LARGEST_FIRST_BOUND = 300  # beyond it, the base bound could overrun a short time limit
 
@@ -34,31 +41,44 @@ class State:
         self.in_flight: list[NodeTask] = []
         self.level = -math.inf  # no better solution is below it; it never falls
         self.seconds = 0.0
-        self.feasible = True
+        self.feasible = True  # until it is known not to be
         self._first_level: float | None = None
 
-    def plant_root(self) -> None:
-        """So that there is a bound and a solution from the start."""
-        root = self.problem.root()
-        if root.size == 0:
-            self.incumbent.offer(root.placement)
-            return
-        if root.size > _LARGEST_FIRST_BOUND:
-            return self._plant_large_root()
-        first = BASE.function(root, Request(self.incumbent))
-        self.feasible = first.permutation is not None
-        if first.permutation is not None:
-            self.incumbent.offer(first.permutation)
-            self.tree.push([root_node(self.problem, first.value)])
+    def plant_root(self, seconds: float = math.inf) -> None:
+        """So that there is a bound from the start, and a solution unless that is hard to find."""
+        problem, first = self.problem, None
+        if not problem.is_seated:
+            value, first = shared_glb(direct(problem))
+            self._open_root(first, root_node(problem, value))
+        elif problem.size == 0:
+            self.incumbent.offer(np.arange(0))
+        elif problem.size > _LARGEST_FIRST_BOUND:
+            free = problem.free_root
+            start = any_permutation(free.allowed)
+            first = None if start is None else free.lift(start)
+            self._open_root(first, root_node(problem, at_a_glance(free)) if free.size else None)
+        else:
+            bound = BASE.function(problem.root(), Request(self.incumbent))
+            self._open_root(first := bound.permutation, root_node(problem, bound.value))
+        if first is not None and self.incumbent.best[1] is None and not problem.permits(first):
+            self._seek_a_plan(min(max(seconds / 3, _DECIDING[0]), _DECIDING[1]))
 
-    def _plant_large_root(self) -> None:
-        free = self.problem.free_root
-        start = any_permutation(free.allowed)
-        self.feasible = start is not None
-        if start is not None:
-            self.incumbent.offer(free.lift(start))
-        if start is not None and free.size:
-            self.tree.push([root_node(self.problem, at_a_glance(free))])
+    def _open_root(self, first: Ints | None, root: Node | None) -> None:
+        self.feasible = first is not None
+        if first is not None:
+            self.incumbent.offer(first)
+            self.tree.push([root] if root else [])
+
+    def _seek_a_plan(self, seconds: float) -> None:
+        plan, is_impossible = find_plan(self.statement, seconds)
+        if plan is not None:
+            self.incumbent.offer_plan(plan)
+        elif is_impossible:
+            clash, self.problem.suspects = find_clash(self.statement, seconds)
+            self.statement = replace(self.statement, clash=clash, cutoff=None)
+            self.incumbent = incumbent_for(self.problem, self.statement)
+            if not self.strategy.certified:  # or else the tree has to show it too
+                self.feasible, self.level = False, math.inf
 
     @property
     def is_loose(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qapbb.arrays import Floats
+from qapbb.arrays import Floats, Ints
 from qapbb.bounds.linear.glb import free_least_products
 from qapbb.bounds.linear.rlt1 import Ascent, ascend, inherit
 from qapbb.bounds.spectral.qpb import Quadratic, next_tangent, prepare
@@ -19,11 +19,11 @@ _QPB_PATIENCE = 3.0
 def bound_node(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: int) -> float:
     """The bound of the node at `depth`: infinite if it is closed. `found` needs a free row."""
     status, counts, space = stack.status[0], stack.by_depth[depth], stack.space
-    size, linear = len(stack.data.a) - depth, stack.path.linear[depth]
+    size, linear = len(stack.scratch) - depth, stack.path.linear[depth]
     cost, forced = stack.scratch, stack.branches.forced[depth]
     status.nodes += 1
     counts.nodes += 1
-    status.work += 0.3 + 0.018 * size**2
+    status.work += 0.3 + (0.014 + 0.004 * len(stack.data.a)) * size**2
     stack.branches.pending[depth] = 0
 
     # 1. GLB, whose assignment is also a solution.
@@ -64,11 +64,12 @@ def _consider(stack: Stack, depth: int, size: int) -> None:
     for i in range(size):
         whole[rows[i]] = columns[chosen[i]]
         level += path.linear[depth, i, chosen[i]]
-    for i in range(size):
-        flows, distances = stack.data.a[rows[i]], stack.data.b[whole[rows[i]]]
-        for k in range(size):
-            level += flows[rows[k]] * distances[whole[rows[k]]]
-    if level - status.slack <= status.threshold:
+    for term in range(len(stack.data.a)):
+        for i in range(size):
+            flows, distances = stack.data.a[term, rows[i]], stack.data.b[term, whole[rows[i]]]
+            for k in range(size):
+                level += flows[rows[k]] * distances[whole[rows[k]]]
+    if level - status.slack <= status.threshold and _keeps_rules(stack, rows, whole, size):
         for above in range(depth):
             whole[path.pairs[above, 0]] = path.pairs[above, 1]
         status.found += 1
@@ -76,9 +77,21 @@ def _consider(stack: Stack, depth: int, size: int) -> None:
 
 
 @kernel
+def _keeps_rules(stack: Stack, rows: Ints, whole: Ints, size: int) -> bool:
+    """Among the free facilities. `descend` has forbidden what clashes with the fixed ones."""
+    ranks, breaches, limit = stack.data.conflicts
+    for kind in range(2 if limit else 0):
+        for i in rows[:size]:
+            for k in rows[:size]:
+                if ranks[kind, i, k] + breaches[kind, whole[i], whole[k]] > limit:
+                    return False
+    return True
+
+
+@kernel
 def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> float:
     status, path, own = stack.status[0], stack.path, stack.scratch
-    size, linear, threshold = len(stack.data.a) - depth, path.linear[depth], status.threshold
+    size, linear, threshold = len(stack.scratch) - depth, path.linear[depth], status.threshold
     stack.by_depth[depth].strong_calls += 1
     prepare(qp, path.rows[depth], path.columns[depth], linear, size)
     best, work = -np.inf, 0.06 * size**2
@@ -103,7 +116,7 @@ def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> fl
 @kernel
 def _linearised_bound(stack: Stack, rlt: Ascent, depth: int) -> float:
     status, path, own = stack.status[0], stack.path, stack.scratch
-    size, linear = len(stack.data.a) - depth, path.linear[depth]
+    size, linear = len(stack.scratch) - depth, path.linear[depth]
     stack.by_depth[depth].strong_calls += 1
     if depth:
         inherit(rlt, depth - 1, path.positions[depth - 1, 0], path.positions[depth - 1, 1], linear)

@@ -53,7 +53,7 @@ def expand(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: int) -
 @inner_kernel
 def best_line(stack: Stack, depth: int, bound: float) -> int:
     """Score each row and column by the share of the gap left to its children; return the best."""
-    size, linear = len(stack.data.a) - depth, stack.path.linear[depth]
+    size, linear = len(stack.scratch) - depth, stack.path.linear[depth]
     forced, scores = stack.branches.forced[depth], stack.branches.scores[depth]
     threshold = stack.status[0].threshold
     per_gap = 1 / (threshold - bound) if threshold > bound else 0.0
@@ -94,7 +94,7 @@ def _share_among_twins(twins: Ints, free: Ints, size: int, shares: Floats, count
 @kernel
 def _list_children(stack: Stack, depth: int, bound: float, line: int) -> None:
     """By insertion, with the highest bound first, and one for each class of twins."""
-    size, linear, branches = len(stack.data.a) - depth, stack.path.linear[depth], stack.branches
+    size, linear, branches = len(stack.scratch) - depth, stack.path.linear[depth], stack.branches
     children, bounds, count = branches.children[depth], branches.bounds[depth], 0
     free = stack.path.columns[depth] if line < size else stack.path.rows[depth]
     twins, seen = stack.data.twins[int(line < size)], stack.space.queue
@@ -118,7 +118,7 @@ def _list_children(stack: Stack, depth: int, bound: float, line: int) -> None:
 @inner_kernel
 def exclude_siblings(stack: Stack, depth: int, child: int) -> None:
     """After `descend`: an earlier sibling holds, up to twins, all that use a pair like its own."""
-    path, branches, size = stack.path, stack.branches, len(stack.data.a) - depth - 1
+    path, branches, size = stack.path, stack.branches, len(stack.scratch) - depth - 1
     row_twins, column_twins = stack.data.twins[0], stack.data.twins[1]
     for sibling in range(child + 1, branches.listed[depth] if stack.data.has_twins else 0):
         facility = row_twins[path.rows[depth, branches.children[depth, sibling, 0]]]
@@ -132,7 +132,7 @@ def exclude_siblings(stack: Stack, depth: int, child: int) -> None:
 @inner_kernel
 def descend(stack: Stack, with_qpb: np.bool_, depth: int, row: int, column: int) -> None:
     """Set up depth + 1 with one more pair fixed: `qapreduce`, a step at a time."""
-    path, a, b, size = stack.path, stack.data.a, stack.data.b, len(stack.data.a) - depth - 1
+    path, a, b, size = stack.path, stack.data.a[0], stack.data.b[0], len(stack.scratch) - depth - 1
     facility, location = path.rows[depth, row], path.columns[depth, column]
     path.pairs[depth, 0], path.pairs[depth, 1] = facility, location
     path.positions[depth, 0], path.positions[depth, 1] = row, column
@@ -152,3 +152,26 @@ def descend(stack: Stack, with_qpb: np.bool_, depth: int, row: int, column: int)
         if with_qpb:
             for j in range(size):
                 path.qpb_state[depth + 1, i, j] = path.qpb_state[depth, source, j + (j >= column)]
+    if len(stack.data.a) > 1 or stack.data.conflicts.limit:
+        _add_terms_and_rules(stack, depth + 1, facility, location)
+
+
+@kernel
+def _add_terms_and_rules(stack: Stack, depth: int, facility: int, location: int) -> None:
+    """What a newly fixed pair means for the others, beyond the first term."""
+    data, size, linear = stack.data, len(stack.scratch) - depth, stack.path.linear[depth]
+    rows, columns = stack.path.rows[depth], stack.path.columns[depth]
+    ranks, breaches, limit = data.conflicts
+    for i in range(size):
+        for term in range(1, len(data.a)):
+            a, b = data.a[term], data.b[term]
+            to_fixed, from_fixed = a[rows[i], facility], a[facility, rows[i]]
+            for j in range(size if to_fixed or from_fixed else 0):
+                linear[i, j] += (
+                    to_fixed * b[columns[j], location] + from_fixed * b[location, columns[j]]
+                )
+        for kind in range(2 if limit else 0):
+            rank = ranks[kind, facility, rows[i]]
+            for j in range(size if rank else 0):
+                if rank + breaches[kind, location, columns[j]] > limit:
+                    linear[i, j] = np.inf

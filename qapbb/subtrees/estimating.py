@@ -55,7 +55,7 @@ def _draw_child(stack: Stack, depth: int, die: float) -> tuple[int, float]:
 @kernel
 def bound_children(stack: Stack, qp: Quadratic, bounds: Floats, scores: Floats) -> None:
     """Bound every child of the top node, and score the best branching of each that stays open."""
-    size, status, branches = len(stack.data.a), stack.status[0], stack.branches
+    size, status, branches = len(stack.scratch), stack.status[0], stack.branches
     top = int(status.depth)
     if bound_node(stack, qp, None, top) == np.inf:
         return

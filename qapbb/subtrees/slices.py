@@ -43,7 +43,7 @@ class Slice:
 
 def can_search(engine: str, sub: Subproblem) -> bool:
     largest = {"GLB": MAX_SIZE, "RLT1": rlt1.MAX_SIZE, "QPB": _LARGEST_WITH_SLOTS}[engine]
-    return sub.size <= largest and not (engine == "QPB" and sub.asymmetric)
+    return sub.size <= largest and not (engine == "QPB" and (sub.asymmetric or len(sub.flows) > 1))
 
 
 def search_subtree(

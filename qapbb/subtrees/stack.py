@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from qapbb.arrays import Floats, Ints
 from qapbb.bounds.linear.glb import SortedRows, sorted_rows
 from qapbb.lap.augmenting import Workspace, workspace
+from qapbb.model.rules import NO_CONFLICTS, Conflicts
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.presolve.twins import interchangeable
 
@@ -31,8 +32,9 @@ _COUNTS = np.dtype(
 
 
 class Data(NamedTuple):
-    a: Floats
+    a: Floats  # a matrix for each term
     b: Floats
+    conflicts: Conflicts
     flows: SortedRows
     distances: SortedRows
     has_twins: bool
@@ -84,9 +86,10 @@ def new_stack(sub: Subproblem, threshold: float, step: float) -> Stack:
     if sub.twins:
         twins = np.array([*map(interchangeable, sub.twins, (sub.allowed, sub.allowed.T))])
     has_twins = bool(sub.twins and (twins != rows[0]).any())
+    ranked = sorted_rows(sub.flows, False), sorted_rows(sub.distances, True)
     return Stack(
         data=Data(
-            sub.a, sub.b, sorted_rows(sub.a, False), sorted_rows(sub.b, True), has_twins, twins
+            sub.flows, sub.distances, sub.conflicts or NO_CONFLICTS, *ranked, has_twins, twins
         ),
         path=Path(
             rows, columns, linear, np.full(depths, sub.constant, float), qpb_state, pairs, positions

@@ -77,11 +77,11 @@ def as_matrix(data: Any, name: str) -> Matrix:
         return _checked_floats(np.array(array, np.float64, order="C"), name)
 
 
-def common_type(a: Matrix, b: Matrix, c: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+def common_type(a: Matrix, b: Matrix, c: Matrix, shared: bool) -> tuple[Matrix, Matrix, Matrix]:
     """All int64 if the values are whole and the objective fits the ceiling, else all float64."""
     declared_whole = all(matrix.dtype.kind == "i" for matrix in (a, b, c))
     if declared_whole or all(_is_whole(matrix) for matrix in (a, b, c)):
-        reach = objective_reach(a, b, c)
+        reach = objective_reach(a, b, c, shared)
         if reach <= INTEGER_CEILING:
             return _as(np.int64, a, b, c)
         if declared_whole:
@@ -153,8 +153,14 @@ def _has_no_fraction(matrix: Matrix) -> bool:
     return matrix.dtype.kind == "i" or bool((matrix == np.rint(matrix)).all())
 
 
-def objective_reach(a: Matrix, b: Matrix, c: Matrix) -> float:
-    """No permutation's terms add up to more, in absolute value (rearrangement inequality)."""
-    flows, distances = (np.sort(np.abs(matrix, dtype=float), axis=None) for matrix in (a, b))
-    quadratic = (flows * distances[len(distances) - len(flows) :]).sum()
-    return float(quadratic + np.abs(c, dtype=float).max(axis=1, initial=0).sum())
+def objective_reach(a: Matrix, b: Matrix, c: Matrix, shared: bool) -> float:
+    """No plan's products add up to more, in absolute value (rearrangement inequality).
+
+    `a` and `b` have a matrix for each term. Where locations are `shared`, a distance may recur.
+    """
+    reach = np.abs(c, dtype=float).max(axis=1, initial=0).sum()
+    for term in zip(a, b):
+        flows, distances = (np.sort(np.abs(matrix, dtype=float), axis=None) for matrix in term)
+        longest = distances.max(initial=0) if shared else distances[len(distances) - len(flows) :]
+        reach += (flows * longest).sum()
+    return float(reach)

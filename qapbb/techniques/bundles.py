@@ -18,7 +18,6 @@ from qapbb.nodes.node import Node
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.visit import Visit
-from qapbb.presolve.centring import core_norm
 from qapbb.presolve.problem import Problem
 from qapbb.presolve.subproblem import Subproblem
 
@@ -27,7 +26,7 @@ _X_FLOOR = 0.004  # added to each child's x, which has not converged
 
 @dataclass(frozen=True)
 class Bundles(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES, Need.TERMS
     cost: float = 2.5  # of a call, in the children that it spares
     iterations: int = 50
     reach: float = 0.03  # none is tried that would need a larger k
@@ -57,7 +56,7 @@ class Bundles(Technique):
         bounds = np.full(len(visit.branches), -np.inf)
         if x is None or _line_has_twin(sub, pairs):
             return bounds
-        shares, norm = x[tuple(pairs)].clip(0) + _X_FLOOR, core_norm(sub.a) * core_norm(sub.b) or 1
+        shares, norm = x[tuple(pairs)].clip(0) + _X_FLOOR, sub.quadratic_norm or 1
         waiting, closed = shares.argsort(kind="stable"), True
         while closed and len(waiting) > self.cost and not visit.control.stopped:
             levers = norm * ((shares[waiting].cumsum() / shares.sum()).clip(max=0.99) ** -0.5 - 1)

@@ -12,7 +12,8 @@ from qapbb.nodes.incumbent import Beside, Incumbent
 from qapbb.nodes.node import Node, root_node
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Technique
-from qapbb.presolve.problem import Problem, Rational, float_below, per_problem
+from qapbb.presolve.problem import Problem, per_problem
+from qapbb.presolve.scale import Rational, float_below
 from qapbb.search.improving import improve
 from qapbb.search.sides import SLICE, Side, has_room_for_sides
 from qapbb.search.state import State
@@ -37,7 +38,7 @@ class Components(Technique):
 @per_problem
 def _components(problem: Problem) -> list[tuple[Ints, Problem]]:
     """Each with several members, alone on all locations. Its values are the problem's levels."""
-    a, b, c = problem.presolved
+    (a,), (b,), c = problem.presolved
     linked, labels = (a != 0) | (a.T != 0), np.arange(problem.size)
     while ((lower := np.where(linked, labels, labels[:, None]).min(1)) < labels).any():
         labels = np.minimum(labels, lower)

@@ -13,7 +13,7 @@ from qapbb.nodes.visit import Visit
 
 
 class Halving(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES, Need.TERMS
 
     def split(self, visit: Visit) -> list[Node]:
         if not (iterate := visit.new_warm.get(MAIN.name)):
@@ -22,7 +22,7 @@ class Halving(Technique):
         evidence = replace(visit.evidence(), forced=(forced := symmetry.strongest(visit.forced)))
         if iterate.transposed:
             sub, evidence, symmetry = sub.transposed(), evidence.transposed(), symmetry.transposed()
-        found = halves.by_region(evidence, symmetry, sub.a, sub.b, iterate.regions)
+        found = halves.by_region(evidence, symmetry, *sub.terms[0], iterate.regions)
         for allowed, share in sorted(found, key=lambda half: -half.share):
             pairs = allowed.T if iterate.transposed else allowed
             bounds = np.where(pairs, forced, np.inf)

@@ -13,7 +13,7 @@ import numpy as np
 from qapbb.arrays import Ints, Mask
 from qapbb.branching.automorphisms import all_automorphisms
 from qapbb.nodes.node import Fork, Node, pack_placement, unpack
-from qapbb.nodes.technique import Technique
+from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem, per_problem
 
@@ -29,6 +29,8 @@ class Images(NamedTuple):
 
 
 class Isomorphs(Technique):
+    safe_with = Need.RULES, Need.TERMS
+
     def propagate(self, visit: Visit, placement: Ints, allowed: Mask) -> bool:
         if visit.node.path and not visit.round and (images := images_of(visit.problem)):
             with visit.ledger.counting(self.name) as tally:

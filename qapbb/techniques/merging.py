@@ -11,7 +11,7 @@ from qapbb.presolve.twins import fix_twins
 
 
 class Merging(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES, Need.TERMS, Need.MOVES
 
     def prepare(self, problem: Problem, plan: Plan) -> Plan:
         return replace(plan, request=replace(plan.request, merging=True))

@@ -6,7 +6,7 @@ from qapbb.nodes.visit import Visit
 
 
 class Narrowing(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES
 
     def enter(self, visit: Visit) -> None:
         if not visit.problem.resolves(visit.incumbent.limit):

@@ -41,4 +41,6 @@ class Ordering(Technique):
 
 @per_problem
 def _has_order(problem: Problem) -> bool:
-    return any(subsets.find_order(matrix) is not None for matrix in (problem.b, problem.a))
+    return any(
+        subsets.find_order(matrix) is not None for matrix in (*problem.distances, *problem.flows)
+    )

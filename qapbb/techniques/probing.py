@@ -13,7 +13,8 @@ from qapbb.nodes.incumbent import Beside, Incumbent
 from qapbb.nodes.node import Node, root_node
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Technique
-from qapbb.presolve.problem import Problem, Rational, float_below
+from qapbb.presolve.problem import Problem
+from qapbb.presolve.scale import Rational, float_below
 from qapbb.search.sides import SLICE, Side, has_room_for_sides
 from qapbb.search.state import State
 from qapbb.search.tasks import NodeTask, Outcome

@@ -17,8 +17,11 @@ TECHNIQUES = [
     "twins",
     "isomorphs",
     "narrowing",
+    "pricing",
     "merging",
     "rounding",
+    "cycles",
+    "fail_first",
     "subtrees",
     "ordering",
     "strong_branching",
@@ -48,7 +51,7 @@ def parse_techniques(names: str | Iterable[str] | None) -> tuple[str, ...]:
 def equipped(plan: "Plan", problem: "Problem", techniques: Iterable["Technique"]) -> "Plan":
     """The plan with those that are safe for its needs, and that apply."""
     plan = replace(plan, techniques=())
-    for one in techniques:
+    for one in techniques if problem.is_seated else ():
         if plan.needs <= set(one.safe_with) and one.applies(problem, plan):
             plan = one.prepare(problem, replace(plan, techniques=(*plan.techniques, one)))
     return plan

@@ -6,14 +6,14 @@ from qapbb.arrays import Floats
 from qapbb.heuristics.tabu import nearest_permutation
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Need, Technique
-from qapbb.nodes.view import free_problem
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem
+from qapbb.search.improving import polish
 
 
 @dataclass(frozen=True)
 class Rounding(Technique):
-    safe_with = Need.CERTIFICATE, Need.LIST
+    safe_with = Need.CERTIFICATE, Need.LIST, Need.RULES, Need.TERMS, Need.MOVES
     sweeps: int = 10  # tabu iterations, over the size
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
@@ -22,7 +22,5 @@ class Rounding(Technique):
     def learn(self, visit: Visit, x: Floats) -> None:
         with visit.ledger.counting(self.name):
             if (rounded := nearest_permutation(x, visit.sub.allowed)) is not None:
-                free, tabu = free_problem(visit.problem, visit.incumbent)
-                start = free.columns.searchsorted(visit.sub.lift(rounded)[free.rows])
-                best = tabu.improve(start, self.sweeps * free.size, visit.rng(), visit.control)
-                visit.incumbent.offer(free.lift(best))
+                start = visit.sub.lift(rounded)
+                polish(visit.problem, visit.incumbent, start, self.sweeps, visit.rng())

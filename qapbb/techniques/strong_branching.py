@@ -14,7 +14,7 @@ from qapbb.techniques.subtrees import absorb, step_of
 
 @dataclass(frozen=True)
 class StrongBranching(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES
     largest_size: int = 32  # past it, QPB on every child costs too much
 
     def applies(self, problem: Problem, plan: Plan) -> bool:

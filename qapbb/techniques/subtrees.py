@@ -14,7 +14,7 @@ from qapbb.subtrees.slices import Slice, can_search, estimate_subtree, search_su
 
 @dataclass(frozen=True)
 class Subtrees(Technique):
-    safe_with = (Need.LIST,)
+    safe_with = Need.LIST, Need.RULES, Need.TERMS
     engines: tuple[str, ...] = ()  # by default, those of the plan's bounds
     # A search may exceed its budget by this factor before what it has done is thrown away.
     overrun: float = 4

@@ -6,7 +6,7 @@ from qapbb.nodes.visit import Visit
 
 
 class Symmetry(Technique):
-    safe_with = Need.CERTIFICATE, Need.LIST
+    safe_with = Need.CERTIFICATE, Need.LIST, Need.RULES, Need.TERMS, Need.MOVES
 
     def symmetry(self, visit: Visit) -> groups.Symmetry | None:
         find = groups.whole_symmetry if visit.plan.listing else groups.find_symmetry

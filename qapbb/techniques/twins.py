@@ -10,7 +10,7 @@ from qapbb.presolve.problem import Problem
 
 
 class Twins(Technique):
-    safe_with = Need.CERTIFICATE, Need.LIST
+    safe_with = Need.CERTIFICATE, Need.LIST, Need.RULES, Need.TERMS, Need.MOVES
 
     def prepare(self, problem: Problem, plan: Plan) -> Plan:
         problem.find_twins()

@@ -13,6 +13,7 @@ from qapbb.arrays import Ints, Mask
 
 MAGIC = b"qapbb certificate 1\n"
 MAGIC_WITH_CLASSES = b"qapbb certificate 2\n"
+MAGIC_WITH_RULES = b"qapbb certificate 3\n"
 LARGEST = 2**60  # of any integer in a record
 _LONGEST_JSON = 2**20
 _PAST_THE_LIMIT = "checking it is past the limit of work for a file of this size; see --no-limit"
@@ -66,6 +67,13 @@ class Record:
         require(type(value) is int and least <= value <= most, f"{key} is missing or out of range")
         return int(value)
 
+    def numbers(self, key: str, *count: int) -> list[int | float]:
+        values = self._fields.get(key)
+        fits = isinstance(values, list) and len(values) in count
+        fits = fits and all(type(x) in (int, float) and abs(x) < 1e300 for x in values)
+        require(fits, f"{key} is not a list of numbers of the right length")
+        return list(values)
+
     def records(self, key: str) -> list["Record"]:
         items = self._fields.get(key, [])
         require(isinstance(items, list), f"{key} is not a list")
@@ -109,7 +117,7 @@ def read_records(file: BinaryIO, size: int, budget: Budget) -> Iterator[Record]:
     first = file.read(len(MAGIC))
     require(first != b"", "the file is empty; a bound that was killed has to be resumed")
     require(first.startswith(MAGIC[:-2]), "this is not a qapbb certificate")
-    known = first in (MAGIC, MAGIC_WITH_CLASSES)
+    known = first in (MAGIC, MAGIC_WITH_CLASSES, MAGIC_WITH_RULES)
     require(known, "the certificate has a format version that this qapbb does not know")
     digest = hashlib.sha256(first)
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapbb.arrays import Ints, Mask
-from qapbb.verifier.exact import Reduced, magnitude
+from qapbb.arrays import Ints, Mask, Matrix
+from qapbb.verifier.exact import Reduced, magnitude, products
 from qapbb.verifier.records import LARGEST, Record, RejectedError, require
 
 ENUMERATION_SIZE = 6
@@ -30,7 +30,7 @@ class Linear(NamedTuple):
 
 
 def pair_bounds(step: Record, node: Reduced, allowed: Mask) -> Ints:
-    step.budget.spend(500_000 + 8 * len(allowed) ** 3)
+    step.budget.spend((500_000 + 8 * len(allowed) ** 3) * (1 + len(node.ruled) / 10))
     if step.equals("kind", "enumeration"):
         return enumeration(node, allowed)
     if step.equals("kind", "shortage"):  # Hall's condition fails: too few locations for some rows
@@ -56,7 +56,11 @@ def enumeration(node: Reduced, allowed: Mask) -> Ints:
     require(size <= ENUMERATION_SIZE, "the node is too large to enumerate")
     p = np.array(list(itertools.permutations(range(size))))
     p = p[allowed[rows, p].all(1)]
-    twice = (node.a * node.b[p[:, :, None], p[:, None, :]]).sum((1, 2)) + node.c[rows, p].sum(1)
+    for ruled, breaking in zip(node.ruled, node.breaking):
+        p = p[~(ruled & breaking[p[:, :, None], p[:, None, :]]).any((1, 2))]
+    twice = node.c[rows, p].sum(1)
+    for a, b in zip(node.a, node.b):
+        twice += (a * b[p[:, :, None], p[:, None, :]]).sum((1, 2))
     bounds = np.full(allowed.shape, NEVER)
     np.minimum.at(
         bounds, (np.broadcast_to(rows, p.shape), p), (twice[:, None] + node.constant) // 2
@@ -86,16 +90,16 @@ def lap_bounds(step: Record, linear: Linear, allowed: Mask) -> Ints:
 
 def _gilmore_lawler(node: Reduced) -> Linear:
     """Whatever the others do, a pair's flows cost least against its distances in opposite order."""
-    size = len(node.a)
+    size = len(node.c)
     apart = ~np.eye(size, dtype=bool)
-    flows, distances = (np.sort(m[apart].reshape(size, size - 1)) for m in (node.a, node.b))
-    return Linear(node.c + flows @ distances[:, ::-1].T, node.constant, 2)
+    flows, distances = (np.sort(m[:, apart].reshape(len(m), size, size - 1)) for m in node[:2])
+    return Linear(node.c + (flows @ distances[:, :, ::-1].mT).sum(0), node.constant, 2)
 
 
 def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     """The doubly nonnegative bound. Pairs are p = (i, j) and q = (k, l), numbered row by row,
     where i and k are classes of facilities."""
-    classes, demand, a = _classes(step, node)
+    classes, demand, (a, ruled) = _classes(step, node)
     size, rows = len(allowed), len(demand)
     usable = np.array([allowed[classes == row].any(0) for row in range(rows)])
     i, j = usable.nonzero()
@@ -105,14 +109,14 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
         step.integer("t_unit", 1, 2**50),
     )
     g = step.array("g", count, range(count + 17))
-    step.budget.spend(count * usable.size * (15 + (g.shape[1] + rows + size) / 20))
+    step.budget.spend(count * usable.size * (15 + (g.shape[1] + rows + size + len(ruled)) / 20))
     t, u = step.array("t", rows + size, count), step.array("u", rows, count)
     sides = 2 * step.mask("regions", range(65), size) - 1
     step.budget.spend(len(sides) * usable.size**2 / 10)
     coupling, mu_total = _cuts(step, len(sides), demand)
     dual_most = g.shape[1] * magnitude(g) ** 2 + 2 * mu_total
     dual_most += t_unit * (2 * magnitude(t) + magnitude(u))
-    entry_most = 2 * weight * magnitude(node.a) * magnitude(node.b) + dual_most
+    entry_most = 2 * weight * products(node.a, node.b) + dual_most
     total_most = (4 * size + 2) * entry_most + 2 * weight * magnitude(node.c)
     fits = dual_most < 2**53 and total_most < _ROOM
     require(fits, "the multipliers are large enough to overflow")
@@ -121,7 +125,7 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     # (of_q @ of_p.T)[q, p] = T[i, q] + T[m + j, q] - G[p] G[q]
     of_q, of_p = np.hstack([t.T, -g]).astype(float), np.hstack([lines[i] + lines[rows + j], g])
     by_region = coupling.reshape(len(sides), rows * rows).T.astype(float)
-    outward, inward, alone = weight * a[:, i], weight * a.T[:, i], demand[i] == 1
+    outward, inward, alone = weight * a[:, :, i], weight * a.mT[:, :, i], demand[i] == 1
     # What p pays by itself: the diagonal of Q, what T adds in all, and its row duals.
     costs = t[i, pairs] + t[rows + j, pairs] - (g * g).sum(1)
     costs += demand @ (u - t[:rows]) - t[rows:].sum(0) - u[i, pairs]
@@ -132,9 +136,12 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
         duals = -cuts.reshape(rows, rows * size).take(i * size + j, 1)
         duals[i[q]] += of_q[q] @ of_p.T
         block = duals.astype(np.int64) - u
-        block += outward * node.b[location, j] + inward * node.b[j, location]
+        for own, back, b in zip(outward, inward, node.b):
+            block += own * b[location, j] + back * b[j, location]
         # These q cannot come with p.
         block[~usable[:, location]] = block[i[alone], pairs[alone]] = entry_most
+        for own, breaking in zip(ruled, node.breaking):
+            block[own[:, i] & breaking[location, j]] = entry_most
         costs += np.where(j == location, 0, block.min(0))
     spread = np.zeros(usable.shape, np.int64)
     spread[i, j] = costs
@@ -142,20 +149,21 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     return Linear(spread[classes] + 2 * weight * node.c, constant, 4 * weight)
 
 
-def _classes(step: Record, node: Reduced) -> tuple[Ints, Ints, Ints]:
-    """Each facility's class, each class's size, and the flow between members of two classes."""
-    size = len(node.a)
+def _classes(step: Record, node: Reduced) -> tuple[Ints, Ints, list[Ints]]:
+    """Each facility's class, each class's size, and the flows and rules between two classes."""
+    size = len(node.c)
     classes: Ints = np.arange(size)
     if step.has("classes"):
         classes = step.array("classes", size, least=0, most=size - 1)
     demand, apart = np.bincount(classes), ~np.eye(size, dtype=bool)
     require(demand.all(), "a class is empty")
-    i, k = apart.nonzero()
-    a = np.zeros((len(demand), len(demand)), np.int64)
-    a[classes[i], classes[k]] = node.a[apart]
-    alike = (a[classes[i], classes[k]] == node.a[apart]).all()
-    require(alike, "the facilities of a class have different flows")
-    return classes, demand, a
+    (i, k), merged = classes[np.array(apart.nonzero())], list[Matrix]()
+    for stack in node.a, node.ruled:
+        merged.append(own := np.zeros((len(stack), len(demand), len(demand)), stack.dtype))
+        own[:, i, k] = stack[:, apart]
+        alike = (own[:, i, k] == stack[:, apart]).all()
+        require(alike, "the facilities of a class have different flows or rules")
+    return classes, demand, merged
 
 
 def _cuts(step: Record, regions: int, demand: Ints) -> tuple[Ints, int]:

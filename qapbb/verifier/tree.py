@@ -31,6 +31,7 @@ class Tree:
         whole = record.mask("node", problem.size, problem.size)
         require(_key(whole) in self.open, "its node is not open")
         bound, node = self.open.pop(_key(whole)), problem.reduce(whole)
+        record.budget.spend(problem.ruled.sum() * (20_000 + problem.size**3 / 10))
         size, free = len(node.rows), np.ix_(node.rows, node.columns)
         require(size > 0, "its node has nothing left to assign")
         entered = whole[free]
@@ -77,7 +78,7 @@ class Tree:
             require(propagate(rest) is None, "its children leave permutations uncovered")
 
     def _add(self, allowed: Mask, bound: int) -> None:
-        closed = propagate(allowed)
+        closed = self.problem.propagate(allowed)
         if closed is not None and closed.sum() == len(closed):
             self.floor = min(self.floor, self.problem.cost(closed.nonzero()[1]))
         elif closed is not None:
@@ -94,7 +95,10 @@ def _orbits(symmetries: list[Record], node: Reduced, allowed: Mask) -> Ints:
     require(len(symmetries) <= len(allowed), "it lists more symmetries than it can need")
     for symmetry in symmetries:
         s = symmetry.permutation("image", len(allowed))
-        quadratic = not node.b.any() or (node.a[np.ix_(s, s)] == node.a).all()
+        layers = *zip(node.a, node.b), *zip(node.ruled, node.breaking)
+        quadratic = all(
+            not other.any() or (own[np.ix_(s, s)] == own).all() for own, other in layers
+        )
         same = quadratic and (allowed[s] == allowed).all() and (linear[s] == linear).all()
         require(same, "a symmetry is false")
         for row, image in enumerate(s):

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qapbb.arrays import Mask
 from qapbb.errors import InputError
-from qapbb.model.instance import Instance, allowed_pairs
+from qapbb.model.instance import Instance, room_of
 from qapbb.model.pairs import Pairs
 from qapbb.model.statement import Statement, make_statement
-from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.exact import Exact
+from qapbb.verifier.question import compare, conditions, read_statement
 from qapbb.verifier.records import Budget, Record, RejectedError, read_records, require
 from qapbb.verifier.tree import Tree
 
@@ -30,7 +30,11 @@ class Verdict:
         infeasible: No assignment meets the constraints.
         maximize: The sense of the statement.
         fixed: The claim holds only among the solutions with these pairs ...
-        forbidden: ... and without these.
+        forbidden: ... and without these ...
+        apart: ... that keep these rules, each (facility, facility, distance) ...
+        near: ... and these.
+        move_cost: The costs include these, one for each facility that leaves its place in ...
+        initial: ... this plan.
     """
 
     valid: bool
@@ -43,6 +47,10 @@ class Verdict:
     maximize: bool = False
     fixed: tuple[tuple[int, int], ...] = ()
     forbidden: tuple[tuple[int, int], ...] = ()
+    apart: tuple[tuple[int, int, float], ...] = ()
+    near: tuple[tuple[int, int, float], ...] = ()
+    move_cost: tuple[float, ...] = ()
+    initial: tuple[int, ...] = ()
 
     def __bool__(self) -> bool:
         return self.valid
@@ -50,9 +58,8 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         """The object that `qapbb verify --json` prints."""
         keys = ["valid", "optimal", "objective", "upper_bound" if self.maximize else "lower_bound"]
-        keys += [
-            key for key in ("reason", "infeasible", "fixed", "forbidden") if getattr(self, key)
-        ]
+        rare = "reason", "infeasible", "fixed", "forbidden", "apart", "near", "move_cost", "initial"
+        keys += [key for key in rare if getattr(self, key)]
         return {key: getattr(self, key) for key in keys}
 
 
@@ -66,6 +73,11 @@ def verify(
     forbidden: Pairs | None = None,
     maximize: bool = False,
     limit: bool = True,
+    apart: Any = None,
+    near: Any = None,
+    allowed: Any = None,
+    initial: Any = None,
+    move_cost: Any = None,
 ) -> Verdict:
     """Check a certificate against its instance, in exact integers and without the solver.
 
@@ -74,15 +86,20 @@ def verify(
         certificate: The file. It is read as a stream, and need not be trusted.
         progress: Hears the records checked and the share of the file read.
         strict: Refuse it unless it answers the question that `solve` would, given the same
-            `fixed`, `forbidden` and `maximize`. Any of those implies it.
+            `fixed`, `forbidden`, `maximize`, `apart`, `near`, `allowed`, `initial` and `move_cost`.
+            Any of those implies it.
         limit: Refuse it if checking takes work out of all proportion to its size.
 
     Raises:
         InputError: If the file cannot be opened, or the instance can have no certificate.
     """
-    asked = make_statement(instance, fixed, forbidden, maximize)
-    strict = bool(strict or fixed is not None or forbidden is not None or maximize)
-    number, size = 0, len(instance.B)
+    asked = make_statement(
+        instance, fixed, forbidden, maximize, apart=apart, near=near, allowed=allowed,
+        initial=initial, move_cost=move_cost, any_initial=True,
+    )  # fmt: skip
+    given = fixed, forbidden, apart, near, allowed, initial, move_cost
+    strict = bool(strict or maximize or asked.rules or any(part is not None for part in given))
+    number, size = 0, int(room_of(instance).sum())
     try:
         with open(os.fspath(certificate), "rb") as file:
             length = os.fstat(file.fileno()).st_size
@@ -106,16 +123,11 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
     record = next(records, None)
     if record is None or not record.equals("kind", "statement"):
         raise RejectedError("the certificate does not start with its statement")
-    maximize, (n, size) = record.equals("maximize", True), instance.shape
-    problem = Exact(instance, maximize)
-    require(record.equals("instance", problem.digest), "the certificate is for another instance")
-    allowed = record.mask("allowed", n, size) & allowed_pairs(instance)
-    root = _square(allowed)
+    statement = read_statement(instance, record)
+    problem = Exact(statement.priced, maximize := statement.maximize, statement.rules)
+    root, size = problem.square(statement.allowed), problem.size
     if asked is not None:
-        sense = "maximum" if maximize else "minimum"
-        require(maximize == asked.maximize, f"the certificate is about the {sense}")
-        same = np.array_equal(propagate(root), propagate(_square(asked.allowed)))  # type: ignore[arg-type]
-        require(same, "the certificate has other fixed or forbidden pairs than those given")
+        compare(statement, problem, asked)
     tree = Tree(problem, root)
     while (record := next(records, None)) is not None and record.equals("kind", "node"):
         tree.visit(record)
@@ -129,6 +141,8 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
     if record.has("solution"):
         solution = record.permutation("solution", size)
         require(root[np.arange(size), solution].all(), "the solution uses a forbidden pair")
+        alone = np.arange(size) == solution[:, None]
+        require(problem.propagate(alone) is not None, "the solution breaks a rule")
         cost = problem.cost(solution)
         require(cost == record.integer("cost"), "the solution does not have the stated cost")
     optimal = record.equals("optimal", True)
@@ -140,19 +154,5 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
     fields: dict[str, Any] = {side: None if infeasible else problem.objective(bound)}
     return Verdict(
         valid=True, optimal=optimal, objective=None if cost is None else problem.objective(cost),
-        infeasible=infeasible, maximize=maximize, **fields, **_constraints(allowed),
+        infeasible=infeasible, maximize=maximize, **fields, **conditions(statement),
     )  # fmt: skip
-
-
-def _square(allowed: Mask) -> Mask:
-    return np.pad(allowed, ((0, allowed.shape[1] - len(allowed)), (0, 0)), constant_values=True)
-
-
-def _constraints(allowed: Mask) -> dict[str, Any]:
-    """The mask as fixed pairs, and the forbidden pairs that those do not imply."""
-    alone = allowed & (allowed.sum(1) == 1)[:, None] & (allowed.sum(0) == 1) & (allowed.size > 1)
-    rest = ~allowed & ~alone.any(1)[:, None] & ~alone.any(0)
-    return {
-        name: tuple(map(tuple, np.argwhere(mask).tolist()))
-        for name, mask in (("fixed", alone), ("forbidden", rest))
-    }

@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import qapbb
+import questions
 from qapbb.cluster import store
 from qapbb.cluster.executor import ClusterExecutor
 from qapbb.nodes.node import WarmSlot
@@ -40,6 +41,19 @@ def client():
         distributed.Client(cluster) as connected,
     ):
         yield connected
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_the_cluster_keeps_rules_terms_capacities_and_moves(client):
+    for seed in range(12):
+        question = questions.Question(np.random.default_rng(seed), 8)
+        options = {
+            "client": client,
+            "heuristic": seed % 2,
+            "without": ["subtrees"] * (seed % 3 > 0),
+        }
+        question.check(result := qapbb.solve(question.instance, **question.asked, **options))
+        assert result.status in ("optimal", "infeasible")
 
 
 @pytest.mark.parametrize("heuristic", [True, False])

@@ -137,8 +137,7 @@ def test_two_damaged_checkpoints_are_refused_untouched(stopped, cli, command):
 def test_a_newer_version_is_refused_untouched(stopped, monkeypatch):
     contents = RunFolder(stopped).read(print)
     with monkeypatch.context() as future:
-        future.setattr(envelope, "VERSION", 99)
-        contents.header["solutions"] = 2
+        future.setattr(envelope, "_version", lambda _: 99)
         (stopped / "checkpoint").write_bytes(envelope.seal(contents))
     files = contents_of(stopped)
     with pytest.raises(qapbb.InputError, match=r"version 99.*upgrade"):
@@ -242,6 +241,17 @@ def test_version_1_still_opens(tmp_path):
     expected = qapbb.solve(statement.instance, fixed={0: 3}, forbidden=[(1, 2)], maximize=True)
     assert (result.status, result.objective) == ("optimal", expected.objective)
     assert result.assignment["a"] == 3
+
+
+def test_version_3_still_opens(tmp_path):
+    shutil.copytree(SAMPLES / "version3", tmp_path / "run")
+    state = restore(RunFolder(tmp_path / "run").read(print)).state
+    asked = state.statement
+    assert state.open_nodes > 1 and len(asked.instance.terms) == 2 and len(asked.rules) == 2
+    question = {kind: [r[1:] for r in asked.rules if r.kind == kind] for kind in ("apart", "near")}
+    question |= {"initial": asked.today, "move_cost": 2, "max_moves": 6}
+    result, expected = qapbb.resume(tmp_path / "run"), qapbb.solve(asked.instance, **question)
+    assert (result.status, result.objective) == ("optimal", expected.objective)
 
 
 def test_version_2_still_opens(tmp_path):

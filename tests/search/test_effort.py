@@ -40,7 +40,9 @@ def after_a_slow_start(time_limit, lasting, heuristic_share):
     """A minute's work has explored a thousandth of the tree."""
     state = State(make_statement(make("symmetric", 25)), Strategy())
     state.plant_root()
-    plan = replace(make_plan(state.statement, Strategy(), 1e9, False), lasting=lasting)
+    plan = replace(
+        make_plan(state.statement, state.problem, Strategy(), 1e9, False), lasting=lasting
+    )
     effort = Effort(state, plan, Limits(time_limit), 1)
     effort.absorb(effort.next_task(False), None)
     state.tree.share -= 0.001

@@ -10,6 +10,7 @@ import pytest
 import hostile
 import qapbb
 import qapbb.techniques
+import questions
 from qapbb.nodes.technique import Need
 from qapbb.nodes.tuning import CascadeTuning
 from qapbb.techniques.registry import TECHNIQUES, technique
@@ -45,15 +46,19 @@ def examples():
     yield from (make(kind, 6) for kind in ("twins", "symmetric", "past_2_53", "sparse"))
 
 
-def check_list(name, _folder):
+def weak_plan(name):
     """With bounds so weak that the tree has to branch, and no heuristic but the technique's own."""
     bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else ("DNN",)
-    plan = plan_of(
+    return plan_of(
         bounds, (), ("GLB",) * (name == "subtrees"), name == "rounding", 4,
         CascadeTuning(split_work=100), bundles={"cost": 1, "reach": np.inf, "distinct": 0},
+        cycles={} if name == "cycles" else None,
     )  # fmt: skip
+
+
+def check_list(name, _folder):
     for instance in examples():
-        result = solve_with(instance, plan, solutions=4)
+        result = solve_with(instance, weak_plan(name), solutions=4)
         hostile.Truth(instance, 1, {}).check_list(result, 4, np.inf)
         yield result
 
@@ -72,14 +77,47 @@ def check_certificate(name, folder):
         yield result
 
 
+def check_question(name, needs, folder):
+    """The rules break some of the twins and symmetries, and the optimum without them."""
+    halls = qapbb.Instance(make("twins", 8).A + make("sparse", 8).A, grid(4, 2), capacity=2)
+    for instance in [*examples(), make("twins", 8), halls]:
+        if Need.CERTIFICATE in needs and instance.A.max() > 10**6:
+            continue
+        terms, asked, best = [instance], {}, qapbb.solve(instance).permutation
+        if Need.TERMS in needs and not instance.A.max() > 10**6:
+            far = np.median(instance.B) < instance.B
+            terms.append(qapbb.Instance(instance.A**2, far, capacity=instance.capacity))
+        if Need.RULES in needs:
+            distance = instance.B[best[0], best[1]].item()
+            asked["near"] = [(0, 1, distance - 1)] * int(distance > instance.B[0, 1:].min())
+            asked["apart"] = [(0, 1, distance + 1)] * (not asked["near"])
+        if Need.MOVES in needs:
+            asked |= {"initial": np.arange(instance.n) % len(instance.B), "max_moves": 4}
+        question, count = questions.Question.of(terms, **asked), 3 if Need.LIST in needs else None
+        with questions.undecided():
+            if Need.CERTIFICATE in needs:
+                result = qapbb.solve(instance, heuristic=False, certificate=folder / "p", **asked)
+                assert qapbb.verify(instance, folder / "p", **asked).valid
+            else:
+                result = solve_with(question.instance, weak_plan(name), solutions=count, **asked)
+        question.check(result)
+        if count and instance.n < 7 and result.solutions:
+            question.check_list(result, count, np.inf)
+        yield from [result] * (question.best < np.inf)
+
+
 CHECKS = {Need.LIST: check_list, Need.CERTIFICATE: check_certificate}
+ONLY_WITH = {"pricing": Need.MOVES, "cycles": Need.MOVES, "fail_first": Need.RULES}
 
 
 @pytest.mark.parametrize(
     ("name", "need"), [(name, need) for name in TECHNIQUES for need in technique(name).safe_with]
 )
 def test_every_claim_against_enumeration(name, need, tmp_path):
-    results = list(CHECKS[need](name, tmp_path))
+    if need in CHECKS and name not in ONLY_WITH:
+        results = list(CHECKS[need](name, tmp_path))
+    else:
+        results = list(check_question(name, {need, ONLY_WITH.get(name)}, tmp_path))
     assert all(result.status == "optimal" for result in results)
     assert any(name in result.techniques for result in results)
 

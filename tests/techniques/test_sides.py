@@ -18,7 +18,7 @@ from support import KINDS, assert_optimal, enumerate_all, grid, make, optimum
 def side_of(name, instance, **question):
     state = State(make_statement(instance, **question), Strategy(heuristic=False))
     state.plant_root()
-    plan = make_plan(state.statement, state.strategy, 1e9, False)
+    plan = make_plan(state.statement, state.problem, state.strategy, 1e9, False)
     plan = equipped(plan, state.problem, map(technique, TECHNIQUES))
     return state, plan, technique(name).side(state, plan)
 

@@ -14,31 +14,12 @@ from hypothesis import strategies as st
 
 import qapbb
 from qapbb.certificates.encoding import _describe, as_record, frame
-from qapbb.verifier.exact import Exact
+from qapbb.verifier.exact import Exact, digest_of
 from qapbb.verifier.records import MAGIC
 from qapbb.verifier.steps import pair_bounds
-from support import best_with_each_pair, layout, make
+from support import best_with_each_pair, decode, layout, make
 
 INSTANCE = layout(12, seed=1)
-
-
-def decode(data):
-    def inflate(value, blob):
-        if isinstance(value, dict) and "shape" in value:
-            flat = np.frombuffer(
-                blob, f"<i{value['bytes']}", int(np.prod(value["shape"])), value["start"]
-            )
-            return flat.astype(np.int64).reshape(value["shape"])
-        if isinstance(value, dict):
-            return {key: inflate(item, blob) for key, item in value.items()}
-        return [inflate(item, blob) for item in value] if isinstance(value, list) else value
-
-    records, at = [], len(MAGIC)
-    while length := int.from_bytes(data[at : at + 4], "little"):
-        text, _, blob = zlib.decompress(data[at + 4 : at + 4 + length]).partition(b"\n")
-        records.append(inflate(json.loads(text), blob))
-        at += 4 + length
-    return records
 
 
 def sealed(frames):
@@ -155,7 +136,7 @@ def test_another_instance_even_under_its_own_hash(genuine, judge):
     other = qapbb.Instance(INSTANCE.A, INSTANCE.B, -50 * np.eye(12))
     records = copy.deepcopy(genuine[1])
     assert "another instance" in judge(genuine[0], other).reason
-    records[0]["instance"] = Exact(other, False).digest
+    records[0]["instance"] = digest_of(other)
     assert not judge(sealed(map(frame, records)), other).valid
 
 
@@ -163,7 +144,7 @@ def test_cut_extended_and_newer_files(genuine, judge):
     data = genuine[0]
     for broken in (b"", data[:10], data[: len(data) // 2], data[:-1], data + b"x"):
         assert not judge(broken).valid
-    assert "format version" in judge(data.replace(b"certificate 1", b"certificate 3", 1)).reason
+    assert "format version" in judge(data.replace(b"certificate 1", b"certificate 9", 1)).reason
 
 
 def test_absurd_sizes_take_no_memory(genuine, judge):
