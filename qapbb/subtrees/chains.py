@@ -99,6 +99,9 @@ def follow(qap: Direct, at: Chains, threshold: float, work: float) -> tuple[bool
         level = here.level + _change(qap, at, depth, i, u, v)
         if left == 0 and level > threshold:
             continue
+        is_displacing = left == 1 and at.load[v] >= qap.room[v]
+        if is_displacing and level + _least_closing(qap, at, depth, i, v) > threshold:
+            continue
         below, here.target = levels[depth + 1], v
         _place(at, i, v)
         below.level, below.excess, below.rooms, below.slope = level, excess, here.rooms, here.slope
@@ -190,6 +193,23 @@ def _change(qap: Direct, at: Chains, depth: int, i: int, u: int, v: int) -> floa
             change += a[t, i, s] * (b[t, v, new] - b[t, v, old] - b[t, u, new] + b[t, u, old])
             change += a[t, s, i] * (b[t, new, v] - b[t, old, v] - b[t, new, u] + b[t, old, u])
     return change
+
+
+@inlined_kernel
+def _least_closing(qap: Direct, at: Chains, depth: int, i: int, v: int) -> float:
+    """The last move, which makes way for i at v. Most chains end here, without being entered."""
+    a, b, u, rooms, least = qap.a, qap.b, qap.home[i], at.levels[depth].rooms, np.inf
+    for tenant in range(at.starts[v], at.starts[v + 1]):
+        k = at.order[tenant]
+        for spot in range(rooms + 1 if at.turn[k] == 0 else 0):
+            w = at.rooms[spot] if spot < rooms else u
+            if at.load[w] - (w == u) < qap.room[w]:
+                change = _change(qap, at, depth, k, v, w)
+                for t in range(len(a)):
+                    change += a[t, k, i] * (b[t, w, v] - b[t, w, u] - b[t, v, v] + b[t, v, u])
+                    change += a[t, i, k] * (b[t, v, w] - b[t, u, w] - b[t, v, v] + b[t, u, v])
+                least = min(least, change)
+    return least
 
 
 @kernel
