@@ -124,7 +124,7 @@ def _plant(
     if (plan := fullest_plan(problem.pairs[:, order], problem.room[order])).min(initial=0) < 0:
         raise InputError("the fixed and forbidden pairs leave no assignment")
     if not incumbent.offer_plan(order[plan]):
-        found, is_impossible = find_plan(statement, seconds)
+        found, is_impossible, _ = find_plan(statement, seconds)
         if is_impossible:
             raise InputError(find_clash(statement, seconds)[0])
         if found is not None:

@@ -47,6 +47,19 @@ def read_terms(job: Assembly, add: Any, scale: Scale, empty: Sequence[str]) -> l
     return terms
 
 
+def named_like(terms: list[Term], flows: Table, places: Table) -> list[Term]:
+    """A table without names has those of the first term, before any are chosen or reordered."""
+
+    def named(own: Table, first: Table) -> Table:
+        fits = own.names is None and len(own.matrix) == len(first.matrix)
+        return own._replace(names=first.names) if fits else own
+
+    return [
+        term._replace(flows=named(term.flows, flows), distances=named(term.distances, places))
+        for term in terms
+    ]
+
+
 def with_their_facilities(flows: Table, terms: list[Term]) -> tuple[Table, list[str]]:
     """And the names that the first flows lack."""
     names, more = list(flows.names or ()), list[str]()
@@ -82,6 +95,9 @@ def _order(sheet: Sheet, table: Table, names: tuple | None, shown: list[str]) ->
     found = positions(table.names or [], names or shown)
     if table.names and (names or len(set(found) - {None}) == len(table.names)):
         return found
+    numbers = [str(k + 1) for k in range(len(table.matrix))]
+    if not table.names and all(map(str.isdecimal, shown)) and set(shown) <= set(numbers):
+        return positions(numbers, shown)
     if len(table.matrix) != len(shown):
         cause = f"its {len(table.matrix)} rows cannot be matched with the first term's {len(shown)}"
         sheet.fail(None, f"{cause}; give both tables names")

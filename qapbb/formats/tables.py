@@ -12,6 +12,7 @@ import numpy as np
 from qapbb.errors import InputError, TableWarning
 from qapbb.formats.additions import (
     allowed_in,
+    named_like,
     read_terms,
     rules_in,
     with_terms,
@@ -130,7 +131,7 @@ def read_tables(
             places = job.keep(read_distances(job.sheet(distance, "distance"), flows.names or ()))
         else:
             places = job.read(partial(read_coordinates, metric=metric), coordinates, "coordinates")
-        terms = read_terms(job, add, scale, empties)
+        terms = named_like(read_terms(job, add, scale, empties), flows, places)
         flows, joined = with_their_facilities(flows, terms)
         instance = job.assemble(flows, places, linear, facilities, locations, capacity)
         instance = with_terms(instance, terms)

@@ -101,8 +101,12 @@ def one_for_each(
     values: Any, count: int, what: str, names: tuple | None, absent: Any = None
 ) -> list:
     """From one value, a sequence, or a dict by name or index, where some may be `absent`."""
-    if hasattr(values, "iloc") and names and set(map(str, values.index)) <= set(map(str, names)):
-        values = {str(name): value for name, value in values.items()}
+    if isinstance(values, set | frozenset) or getattr(values, "ndim", 0) > 1:
+        raise InputError(f"{what} must be one number, a list or a dict")
+    if hasattr(values, "iloc"):  # labels count, unless they are just its positions
+        are_names = set(map(str, values.index)) <= set(map(str, names or ()))
+        if are_names or list(values.index) != list(range(len(values))):
+            values = {str(key) if are_names else key: value for key, value in values.items()}
     is_scalar = isinstance(values, np.ndarray) and values.ndim == 0
     if isinstance(values, Mapping):
         each = [absent] * count

@@ -12,6 +12,7 @@ from qapbb.errors import InputError
 from qapbb.model.pairs import as_pairs
 
 Kind = Literal["apart", "near"]
+_NOISE = 1e-11
 KINDS: tuple[Kind, Kind] = "apart", "near"
 
 
@@ -27,6 +28,9 @@ class Rule(NamedTuple):
         if np.asarray(there).dtype.kind == "i":  # a float would round them
             limit = min(max(limit, -(2**62)), 2**62)
             limit = math.ceil(limit) if self.kind == "apart" else math.floor(limit)
+        else:  # 0.3 - 0.1 is to be 0.2 apart
+            noise = min(_NOISE * abs(limit), 1e-6)
+            limit += -noise if self.kind == "apart" else noise
         if self.kind == "apart":
             return (there < limit) | (back < limit)
         return (there > limit) | (back > limit)
@@ -51,7 +55,7 @@ def as_rules(kind: Kind, given: Any, count: int, names: tuple | None) -> list[Ru
             raise InputError(
                 f"{kind} must be a list of (facility, facility, distance), not {entry!r}"
             )
-        if not isinstance(distance := own[2], numbers.Real) or not abs(own[2]) < 1e300:
+        if not isinstance(distance := own[2], numbers.Real) or not abs(_plain(own[2])) < 1e300:
             raise InputError(f"the distance in {kind} must be a finite number, not {distance!r}")
         ((first, second),) = as_pairs([own[:2]], (count, count), kind, (names, names), "facilities")
         if first == second:
@@ -59,6 +63,10 @@ def as_rules(kind: Kind, given: Any, count: int, names: tuple | None) -> list[Ru
         distance = int(distance) if distance == int(distance) else float(distance)  # type: ignore[call-overload]
         rules.append(Rule(kind, first, second, distance))
     return rules
+
+
+def _plain(number: Any) -> Any:
+    return number.item() if isinstance(number, np.generic) else number
 
 
 def broken_rules(rules: Iterable[Rule], distances: Matrix, plan: Ints) -> list[Rule]:

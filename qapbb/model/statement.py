@@ -135,7 +135,10 @@ def only_allowed(instance: Instance, allowed: Any) -> Mask:
         raise InputError("allowed must be a dict from a facility to a list of locations")
     for facility, places in (allowed or {}).items():
         is_one = isinstance(places, str) or not isinstance(places, Iterable)
+        is_one |= isinstance(places, tuple) and places in (instance.location_names or ())
         pairs = [(facility, place) for place in ([places] if is_one else places)]
+        if any(isinstance(place, bool | np.bool_) for _, place in pairs):
+            raise InputError("allowed must list each facility's locations, and not True or False")
         anywhere = str(instance.location_names[0]) if instance.location_names else 0
         ((row, _),) = instance_pairs(instance, [(facility, anywhere)], "allowed")
         columns = [j for _, j in instance_pairs(instance, pairs, "allowed")]

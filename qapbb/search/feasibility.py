@@ -27,6 +27,7 @@ Condition = Rule | int | None  # a rule, a facility's allowed locations, or the 
 class Finding(NamedTuple):
     plan: Ints | None = None
     is_impossible: bool = False  # without a plan either, it is not known
+    culprits: list[Condition] | None = None  # some that are known to clash by themselves
 
 
 def find_plan(statement: Statement, seconds: float) -> Finding:
@@ -53,7 +54,10 @@ def find_clash(statement: Statement, seconds: float) -> tuple[str, Ints]:
         second = needed(kept + first, second, True)
         return needed(kept + second, first, bool(second)) + second
 
-    clash = needed([], _conditions(statement), False)
+    conditions = _conditions(statement)
+    clash = needed(
+        [], _Question(statement, conditions).answer(deadline).culprits or conditions, False
+    )
     texts = [_text(statement, condition) for condition in clash]
     more = f"; and {len(texts) - _SHOWN} more" * (len(texts) > _SHOWN)
     lead = "no plan keeps " + ("all of these: " if texts[1:] else "this: ")
@@ -92,7 +96,8 @@ class _Question:
         self.allowed[rows] = statement.allowed[rows]
         self.rules = [rule for rule in conditions if isinstance(rule, Rule)]
         self.home = statement.today if None in conditions else None
-        self.most_moves = statement.max_moves or 0
+        self.statement, self.most_moves = statement, statement.max_moves or 0
+        self.stuck: set[int] = set()  # the facilities at which the greedy search has failed
         self.rules_of = defaultdict[int, list[tuple[int, Rule]]](list)
         for rule in self.rules:
             self.rules_of[rule.first].append((rule.second, rule))
@@ -105,7 +110,21 @@ class _Question:
         for _ in range(_GREEDY_TRIES):
             if (plan := self._greedy(rng)) is not None:
                 return Finding(plan)
+        for group in set(map(self._group_of, self.stuck)):
+            rules = [rule for rule in self.rules if rule.first in group]
+            if len(rules) < len(self.rules) and time.monotonic() < deadline:
+                limited = [int(i) for i in group if (self.allowed[i] != (self.room > 0)).any()]
+                if _Question(self.statement, [*rules, *limited]).answer(deadline).is_impossible:
+                    return Finding(None, True, [*rules, *limited])
         return self._by_cp_sat(max(deadline - time.monotonic(), 0.1))
+
+    def _group_of(self, i: int) -> frozenset[int]:
+        """Those that rules link to it. They may clash among themselves, in a far smaller model."""
+        group, fresh = set[int](), {i}
+        while fresh:
+            group |= fresh
+            fresh = {k for own in fresh for k, _ in self.rules_of.get(own, ())} - group
+        return frozenset(group)
 
     def _completed(self, allowed: Mask) -> Ints | None:
         """Whatever the rules say."""
@@ -126,6 +145,7 @@ class _Question:
             left = allowed[waiting].sum(1)
             i = waiting.pop(int((left + rng.random(len(left))).argmin()))
             if not len(options := allowed[i].nonzero()[0]):
+                self.stuck.add(int(i))
                 return None
             stays = self.home is not None and allowed[i, self.home[i]]
             j = self.home[i] if stays and self.home is not None else rng.choice(options)

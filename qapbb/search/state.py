@@ -70,7 +70,7 @@ class State:
             self.tree.push([root] if root else [])
 
     def _seek_a_plan(self, seconds: float) -> None:
-        plan, is_impossible = find_plan(self.statement, seconds)
+        plan, is_impossible, _ = find_plan(self.statement, seconds)
         if plan is not None:
             self.incumbent.offer_plan(plan)
         elif is_impossible:

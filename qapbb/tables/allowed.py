@@ -6,15 +6,18 @@ Saw,B3                      Paint,1,1,0
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
 from qapbb.arrays import Mask
 from qapbb.tables.cells import CellRow
+from qapbb.tables.list_rules import FACILITY, LOCATION, denials, headed
 from qapbb.tables.names import listed, nearest, positions
 from qapbb.tables.pair_table import find_entries
 from qapbb.tables.rule_list import no_facility
 from qapbb.tables.sheet import Sheet
+from qapbb.tables.side_lines import is_serial
 
 _YES = {"1", "1.0", "yes", "y", "true", "ok", "ja", "oui", "\u2713", "\u2714"}
 _NO = {
@@ -32,17 +35,28 @@ _NO = {
 }
 _CROSSES = {"x", "\u00d7"}
 _ANYWHERE = re.compile(r"any(?:where)?|all|\*", re.I)
-_DENIAL = re.compile(r"\b(?:not|never|forbid\w*|excluded?|banned|except)\b", re.I)
+_CHOICE = f"{LOCATION}|options?|alternatives?|choices?|allowed|permitted"
 
 
 def read_allowed(sheet: Sheet, names: tuple[Sequence[str], Sequence[str]]) -> Mask:
     rows = [_parted(row, names[0]) for row in sheet.rows if any(row.cells)]
     cells = list({cell for row in rows for cell in row.texts})
-    unknown = zip(cells, positions(names[0], cells), positions(names[1], cells))
-    marks = {cell.casefold() for cell, i, j in unknown if i is None and j is None}
+    found = zip(cells, positions(names[0], cells), positions(names[1], cells))
+    unknown = {cell for cell, i, j in found if i is None and j is None}
+    marks = {cell.casefold() for cell in unknown}
+    above = list(takewhile(lambda row: row.texts[0] in unknown or not row.cells[0], rows[:12]))
+    titles = [cell for row in above for cell in row.texts if cell in unknown]
+    for word in denials([*titles, *sorted(cell for cell in unknown if " " not in cell)]):
+        sheet.fail(None, f"it says {word!r}, but this table lists where facilities may stand")
+    flags = headed(above[-1].cells, "allowed|permitted|ok", slice(1), alone=True) if above else []
+    is_flagged = any(
+        len(row.filled) > 2 and {own.cell(k).casefold() for own in rows[len(above) :]} <= _YES | _NO
+        for row in above[-1:]
+        for k in flags
+    )
     body = {cell.casefold() for row in rows[1:] for cell in row.texts[1:]}
     is_chart = any(_heads_a_chart(row, names) for row in rows[:12])
-    if is_chart or marks & body & (_YES | _NO | _CROSSES):
+    if is_chart or is_flagged or marks & body & (_YES | _NO | _CROSSES):
         return _from_marks(sheet, names)
     return _from_list(sheet, rows, names)
 
@@ -108,18 +122,18 @@ def _from_list(
     width = max(len(row.cells) for row in rows)
     rows = sheet.filled_down(rows, range(width))
     found = [positions(facilities, [row.cells[k] for row in rows]) for k in range(width)]
-    own = max(range(width), key=lambda k: len(found[k]) - found[k].count(None))
+    own, unnumbered = _facility_column(rows, found)
     places = [[_places(cell, locations) for cell in row.cells] for row in rows]
     columns = [
-        k for k in range(width) if k != own and any({*row[k].values()} - {None} for row in places)
+        k for k in unnumbered if k != own and any({*row[k].values()} - {None} for row in places)
     ]
     if not columns:
         sheet.fail(None, "it names no location; a row reads like: Paint, B1, B2")
     named = [any({*row[k].values()} - {None} for k in columns) for row in places]
     start = next(at for at in range(len(rows)) if named[at] or found[own][at] is not None)
-    for title in (cell for row in rows[:start] for cell in row.texts if _DENIAL.search(cell)):
-        sheet.fail(None, f"it says {title!r}, but this table lists where facilities may stand")
     is_headed = start > 0 and len(rows[start - 1].filled) > 1
+    if is_headed:
+        _check_alike(sheet, [rows[start - 1].cells[k] for k in columns])
     extra = [k for k in range(width) if k not in (own, *columns) and any(r.cells[k] for r in rows)]
     sheet.leave_out_columns(rows[start - 1].cells[k] for k in extra if is_headed)
     columns += [k for k in extra if not (is_headed and rows[start - 1].cells[k])]
@@ -138,6 +152,25 @@ def _from_list(
             allowed[i, slice(None) if j is None else j] = True
     sheet.leave_out(remarks)
     return allowed | (allowed.sum(1) == 0)[:, None]
+
+
+def _facility_column(rows: list[CellRow], found: list[list[int | None]]) -> tuple[int, list[int]]:
+    """And all but those that count the rows. Among numbered names, only headings can tell."""
+    nameless = (row for row, *known in zip(rows[:12], *found) if set(known) == {None})
+    titles = next((row.cells for row in nameless if len(row.filled) > 1), [""] * len(found))
+    own, other = (headed(titles, words, slice(None)) for words in (FACILITY, LOCATION))
+    columns = [k for k, title in enumerate(titles) if not is_serial(title) or k in own + other]
+    columns = columns if columns[1:] else list(range(len(titles)))
+    return min(columns, key=lambda k: (found[k].count(None), k not in own, k in other)), columns
+
+
+def _check_alike(sheet: Sheet, titles: list[str]) -> None:
+    """Columns such as Today or Priority may hold locations' names too."""
+    titles = list(filter(None, titles))
+    stems = {re.sub(r"[\d\W]", "", title).casefold() for title in titles}
+    if len(stems) > 1 and len(headed(titles, _CHOICE + r"\d*", slice(1))) < len(titles):
+        cause = f"{listed(titles)} could each hold allowed locations"
+        sheet.fail(None, f"{cause}; give those that do one heading, and delete the others")
 
 
 def _places(cell: str, locations: Sequence[str]) -> dict[str, int | None]:

@@ -7,7 +7,7 @@ Dock,1
 from collections.abc import Sequence
 
 from qapbb.tables.cells import CellRow, has_value
-from qapbb.tables.list_rules import headed, serial_columns
+from qapbb.tables.list_rules import LOCATION, headed, serial_columns
 from qapbb.tables.names import listed, nearest, positions, sounds_like_total
 from qapbb.tables.numbers import is_whole
 from qapbb.tables.sheet import Sheet
@@ -49,7 +49,8 @@ def _by_name(
     rows = sheet.filled_down(rows, range(width := len(columns)))
     headings = [row.cells for row in rows[:12] if len(row.filled) > 1]
     titled = next(filter(None, (headed(row, _TITLE, slice(None)) for row in headings)), [])
-    own = max(range(width), key=lambda k: (k not in titled, count(columns[k])))
+    placed = [k for row in headings[:2] for k in headed(row, LOCATION, slice(None))]
+    own = max(range(width), key=lambda k: (k not in titled, count(columns[k]), k in placed))
     found = positions(names, [row.cells[own] for row in rows])
     if not (body := [row for row, j in zip(rows, found) if j is not None]):
         sheet.fail(None, "it names no location; a row reads like: Hall, 3")

@@ -15,6 +15,10 @@ _FLOW = "flows?|trips|count|quantity|qty|volume|moves|loads|pallets|menge|anzahl
 _LENGTH = "length|distance|metres|meters|m|km|ft|feet"
 _SERIAL = "no|nr|id|number|date|year|week"
 
+FACILITY = "facility|facilities|department|dept|machine|station|person|team|task|guest|item|who"
+LOCATION = "locations?|places?|rooms?|bays?|desks?|seat|sites?|slots?|nodes?|tables?|halls?|where"
+_DENIAL = r"not|never|forbid\w*|exclu\w+|banned|except|avoid\w*|prohibit\w*|disallow\w*|nicht"
+
 _ORDER = (
     "orders?|orderid|invoice(?:no)?|baskets?|transactions?|tickets?|receipts?|picklist"
     "|auftrags?(?:nr|nummer)?|bestellung|commande|pedido"
@@ -27,6 +31,11 @@ _DETAIL = (
     "date|time|line|position|pos|qty|quantity|price|value|total|weight|status|type|group|category"
     "|count|datum|menge"
 )
+
+
+def denials(cells: Sequence[str]) -> list[str]:
+    """Those that would turn a table's meaning round."""
+    return [cells[k] for k in headed(cells, _DENIAL, slice(None))]
 
 
 def order_columns(header: Sequence[Any]) -> tuple[list[int], list[int]]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from qapbb.arrays import Mask, Matrix
 from qapbb.tables.cells import MARKED, CellRow, has_value, is_number
-from qapbb.tables.list_rules import headed
+from qapbb.tables.list_rules import FACILITY, LOCATION, headed
 from qapbb.tables.names import as_shown, listed, nearest, positions, sounds_like_total
 from qapbb.tables.numbers import Number, as_array
 from qapbb.tables.sheet import Sheet
@@ -19,8 +19,6 @@ from qapbb.tables.side_lines import describes_a_line, is_serial
 from qapbb.tables.table_layout import find_table
 
 Names = Sequence[str] | None
-_FACILITY = "facility|facilities|department|dept|machine|person|team|task|guest|item|who"
-_LOCATION = "locations?|place|room|bay|desk|seat|site|slot|node|table|where"
 _CROSSES = "x", "\u00d7", "\u2717", "\u2718"
 
 
@@ -115,7 +113,7 @@ def _from_list(sheet: Sheet, rows: list[CellRow], known: list[Sequence[str]]) ->
         [positions(side, [row.cells[k] for row in full]) for k in range(width)] for side in known
     ]
     titles = [""] * width if any(map(has_value, full[0].cells)) else full[0].cells
-    titled = [headed(titles, words, slice(None)) for words in (_FACILITY, _LOCATION)]
+    titled = [headed(titles, words, slice(None)) for words in (FACILITY, LOCATION)]
     pairs = [(a, b) for a in range(width) for b in range(width) if a != b]
     hits = [[None not in pair for pair in zip(found[0][a], found[1][b])] for a, b in pairs]
     own, (a, b) = max(

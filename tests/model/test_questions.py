@@ -4,6 +4,7 @@ import itertools
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import qapbb
@@ -56,6 +57,7 @@ def test_a_sum_matches_names_and_has_no_single_term():
         ({"near": [(0, 1)]}, "list of"),
         ({"near": [(0, 1, float("nan"))]}, "finite"),
         ({"allowed": [(0, 1)]}, "dict"),
+        ({"allowed": {0: [False, True]}}, "True or False"),
         ({"max_moves": 2}, "today's plan"),
         ({"initial": [0, 1, 2, 3], "move_cost": [1, 2]}, "one number, or 4"),
     ],
@@ -77,6 +79,30 @@ def test_the_reason_names_only_the_rules_that_clash():
     assert result.status == "infeasible"
     assert "'Paint' and 'Canteen' at least 3 apart" in result.reason
     assert "'Paint' only at" in result.reason and "Pack" not in result.reason
+
+
+def test_a_small_clash_is_found_among_many_rules():
+    apart = [(0, 2, 5), *((k, k + 1, 3) for k in range(10, 250, 2))]
+    instance = qapbb.Instance(np.eye(256, k=1), grid(256, 16))
+    result = qapbb.solve(instance, near=[(0, 1, 1), (1, 2, 1)], apart=apart)
+    assert result.status == "infeasible" and result.reason.count("apart") == 3
+
+
+def test_a_rule_forgives_the_rounding_of_distances():
+    x = np.array([0.1, 0.3, 31 / 3])
+    instance, pins = qapbb.Instance(np.eye(2, k=1), abs(x[:, None] - x)), {0: 0, 1: 1}
+    assert qapbb.solve(instance, fixed=pins, apart=[(0, 1, 0.2)]).status == "optimal"
+    assert qapbb.solve(instance, fixed=pins, apart=[(0, 1, 0.2000001)]).status == "infeasible"
+
+
+def test_labels_and_tuples_are_taken_as_names():
+    cells = [(0, 0), (0, 1), (1, 0), (1, 1)]
+    instance = qapbb.Instance(LINE.A, LINE.B, location_names=cells)
+    assert qapbb.solve(instance, allowed={0: (1, 1)}).permutation[0] == 3
+    rooms = pd.Series({3: 4, 2: 0, 1: 0, 0: 1})
+    assert qapbb.Instance(LINE.A, LINE.B, capacity=rooms).capacity.tolist() == [1, 0, 0, 4]
+    with pytest.raises(qapbb.InputError, match="unknown name"):
+        qapbb.Instance(LINE.A, LINE.B, location_names="abcd", capacity=rooms.set_axis([*"abcx"]))
 
 
 def test_a_limit_without_a_plan_is_not_called_infeasible():

@@ -124,6 +124,25 @@ def test_flows(read, text, flow, amount):
     assert entries(instance.A, *[instance.facility_names] * 2)[flow] == amount
 
 
+def test_headings_decide_among_numbered_names(read):
+    bare = {"flow": "0,1,2|0,0,3|1,0,0", "distance": BARE}
+    for text in (
+        "Location,Facility|1,2|3,2",
+        "No,Facility,Location|1,2,1|2,2,3",
+        "Facility,Location,Allowed|2,1,1|2,3,1",
+    ):
+        assert read(allowed=text, **bare).forbidden == ((1, 1),)
+    assert read(capacity="Guests,Location|2,1|3,2|1,3", **bare).capacity.tolist() == [2, 3, 1]
+    assert read(rules="Min,From,To,Rule|2,1,3,apart", **bare)._rules == (("apart", 0, 2, 2),)
+
+
+def test_an_added_table_without_names_follows_the_chosen_order(read, tmp_path):
+    (tmp_path / "bare").write_text(BARE.replace("|", "\n"))
+    add, plan = [(tmp_path / "bare",) * 2], {"Saw": "Dock", "Mill": "Hall", "Pack": "Yard"}
+    chosen = read(add=add, locations="Yard|Dock|Hall", facilities="Mill|Pack|Saw")
+    assert chosen.objective(plan) == read(add=add).objective(plan)
+
+
 def test_linear_costs_at_numbered_locations(read):
     assert read(distance=BARE, linear="Saw,1,,5|Mill,2,,7|Pack,3,,9").C[:, 0].tolist() == [1, 2, 3]
     assert read(distance=BARE, linear=",1,3|Mill,,8").C[1].tolist() == [0, 0, 8]
@@ -150,6 +169,14 @@ def test_a_roster_loses_no_name(read, text, first):
         ("rules", "Saw,apart,Mill,7|Saw,near,Pack,", "no distance"),
         ("rules", "Saw,apart,Mill,7,2", "could each be the distance"),
         ("rules", "Saw,Mill,7", "apart or near"),
+        ("rules", "Saw:Mill:7", "apart or near"),
+        ("rules", "Saw,apart,Mill,2|Saw;near;Pack;1", "no rule"),
+        ("rules", "Saw,not,near,Mill,2", "cannot say 'not'"),
+        ("rules", "A,Rule,B,Distance,Unit|Saw,apart,Mill,200,cm", "unit of the locations"),
+        ("allowed", "Not allowed,Dock,Hall,Yard|Saw,1,,", "may stand"),
+        ("allowed", "station,not_allowed|Saw,Dock", "may stand"),
+        ("allowed", "Station,Rule,Bay|Saw,never,Dock", "may stand"),
+        ("allowed", "Station,Allowed,Today|Saw,Dock,Hall", "could each hold"),
         ("allowed", "Saw,Dock,Hal|Mill,Yard,Hall", "did you mean 'Hall'"),
         ("allowed", "Saw,Dock|Mil,Yard", "did you mean 'Mill'"),
         ("allowed", "facility,not allowed|Saw,Dock", "may stand"),
