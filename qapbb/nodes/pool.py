@@ -58,8 +58,14 @@ class Pool(Incumbent):
         return True
 
     def restate(self, change: Callable[[Ints], Ints]) -> None:
+        """Only by a copy: anything else could be on the list already."""
+
+        def copy(plan: Ints) -> Ints:
+            other, key = change(plan), self._copies.up_to_twins
+            return other if key(other) == key(plan) else plan
+
         with self._lock:
-            self._members = [(value, change(plan)) for value, plan in self._members]
+            self._members = [(value, copy(plan)) for value, plan in self._members]
             self.best = self._members[0] if self._members else self.best
 
 

@@ -105,6 +105,12 @@ def test_labels_and_tuples_are_taken_as_names():
         qapbb.Instance(LINE.A, LINE.B, location_names="abcd", capacity=rooms.set_axis([*"abcx"]))
 
 
+def test_idle_facilities_that_a_rule_tells_apart_are_not_listed_twice():
+    instance = qapbb.Instance(np.zeros((2, 2)), 1 - np.eye(3))
+    result = qapbb.solve(instance, initial=[0, 2], max_moves=1, move_cost=[0, 2], solutions=3)
+    assert len({tuple(one.permutation) for one in result.solutions}) == 3
+
+
 def test_a_limit_without_a_plan_is_not_called_infeasible():
     with questions.undecided():
         result = qapbb.solve(LINE, apart=[(0, 1, 3)], near=[(0, 1, 2)], node_limit=0)
