@@ -107,7 +107,7 @@ def _under_their_groups(
         return rows
     heads = [row.cells[source] for row in rows if row.cells[source]]
     heads = [name for name in heads if not sounds_like_total(name)]
-    is_pivot = any(sounds_like_total(row.cells[source]) for row in rows[-1:])
+    is_pivot = any(sounds_like_total(row.cells[source]) for row in rows[-20:])
     if len(set(heads)) < len(heads) or len(members) + is_pivot < 2:
         return rows
     sheet.notes.append(f"the empty cells in {lines_text(members)} are read as the name above them")

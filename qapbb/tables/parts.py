@@ -12,6 +12,7 @@ from qapbb.tables.sheet import Sheet
 
 _TITLE_ROWS = 12
 _SAMPLE = 200
+_ARROWS = {"->", "-->", "=>", ">", "\u2192"}
 
 
 def parts_of(sheet: Sheet) -> list[Sheet]:
@@ -70,6 +71,8 @@ def _heads(row: CellRow, below: CellRow) -> bool:
     numbers = [k for k in below.filled if has_value(below.cells[k])]
     if len(row.filled) < 2 or not numbers or any(map(is_number, row.cells)):
         return False
+    if not _ARROWS.isdisjoint(row.cells):  # a route that has been parted at its spaces
+        return False
     over = [row.cell(k) for k in numbers[numbers[0] < 2 and len(numbers) > 1 :]]
     return all(over) and not all(map(NO_VALUE.fullmatch, row.texts[1:]))
 
@@ -82,7 +85,9 @@ def _stacked(sheet: Sheet) -> list[Sheet]:
     for k, (row, below) in enumerate(pairwise(rows) if plain.count(False) > 2 else ()):
         if not plain[k]:
             last_data = k if len(row.cells) - row.cells.count("") > 1 else last_data
-        elif last_data >= max(starts[-1], 1) and not plain[k + 1] and _heads(row, below):
+        elif last_data >= max(starts[-1], 1) and (
+            end_columns(row.cells) if plain[k + 1] else _heads(row, below)
+        ):
             seen.update(*(own.cells for own in rows[starts[-1] : k] if own.cells != row.cells))
             apart = last_data < k - 1 or row.line > rows[k - 1].line + 1
             if apart or seen.isdisjoint(row.texts):

@@ -141,6 +141,8 @@ def _is_heading(top: CellRow, below: list[CellRow], is_first: bool) -> bool:
     titles, numbers = list(filter(_is_word, top.cells)), list(filter(has_value, top.cells))
     if not titles or not later.isdisjoint(titles) or _link(titles, 1):
         return False
+    if any(len(later.intersection(re.findall(r"[^\W\d]+", title))) > 1 for title in titles):
+        return False  # a route, though a step of it may sound like a heading
     if numbers and not counts_up(numbers):
         return False
     columns = zip(top.cells, filled_columns(below))

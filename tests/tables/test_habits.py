@@ -29,6 +29,10 @@ def read(tmp_path):
     return from_text
 
 
+def test_rare_mixes():
+    assert [sheets.check(seed) for seed in (3699, 4805, 7710, 6035)] == [True] * 3 + [False]
+
+
 @pytest.mark.parametrize("first", range(0, 400, 100))
 def test_generated_jobs_are_read_rightly_and_mostly_with_no_flag(first):
     assert sum(map(sheets.check, range(first, first + 100))) >= 90
