@@ -4,7 +4,7 @@ import argparse
 
 from qapbb.cli.delivery import show
 from qapbb.cli.instance import add_instance, read_instance
-from qapbb.cli.question import add_question, read_question, with_those_in
+from qapbb.cli.question import add_question, read_plans, read_question
 from qapbb.wording import printable
 
 
@@ -20,10 +20,13 @@ def run(arguments: argparse.Namespace) -> int:
     from qapbb.formats.solutions import read_solutions
     from qapbb.model.statement import make_statement
 
-    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
-    instance = with_those_in(arguments.solution, arguments, instance)
-    statement = make_statement(instance, any_initial=True, **read_question(arguments, instance))
-    solutions = read_solutions(arguments.solution, instance, lambda _: None, arguments.skip_hidden)
+    instance, initial = read_plans(arguments.initial, arguments, read_instance(arguments))
+    instance, solutions = read_plans(arguments.solution, arguments, instance)
+    if initial and len(initial[0].permutation) < instance.n:  # the solution has brought more names
+        initial = read_solutions(arguments.initial, instance, lambda _: None, arguments.skip_hidden)
+    statement = make_statement(
+        instance, any_initial=True, **read_question(arguments, instance, initial)
+    )
     lines, is_kept = [], True
     for solution in solutions:
         lines.append(f"cost         {statement.objective(solution.permutation)}")

@@ -3,12 +3,14 @@
 import argparse
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from qapbb.cli.arguments import at_least, note, report_reading, warn
 from qapbb.errors import InputError
 
 if TYPE_CHECKING:
+    from qapbb.formats.solutions import Solution
     from qapbb.model.instance import Instance
 
 
@@ -35,24 +37,31 @@ def add_question(group: Any, limits_moves: bool = True) -> None:
         )
 
 
-def with_those_in(path: str | None, arguments: argparse.Namespace, own: "Instance") -> "Instance":
+def read_plans(
+    path: str | None, arguments: argparse.Namespace, own: "Instance"
+) -> tuple["Instance", list["Solution"]]:
     """Those in a plan who have no flows join the instance, since they need their places."""
+    import numpy as np
+
     from qapbb.formats.solutions import read_solutions
     from qapbb.model.idle import with_idle
 
     if not path:
-        return own
-    idle = list(read_solutions(path, own, note, arguments.skip_hidden)[0]._idle or ())
+        return own, []
+    plans = read_solutions(path, own, note, arguments.skip_hidden)
+    if not (idle := plans[0]._idle):
+        return own, plans
     is_closed = arguments.facilities or arguments.file or getattr(arguments, "certificate", None)
-    if idle and is_closed and (arguments.command != "check" or path == arguments.initial):
+    if is_closed and (arguments.command != "check" or path == arguments.initial):
         raise InputError(f"{path} has more names than the instance; list them all in --facilities")
-    return with_idle(own, idle)
+    whole = np.append(plans[0].permutation, list(idle.values()))
+    return with_idle(own, list(idle)), [replace(plans[0], permutation=whole)]
 
 
-def read_question(arguments: argparse.Namespace, instance: "Instance") -> dict[str, Any]:
-    """The arguments of `make_statement` that are given, for an instance `with_those_in` today."""
-    from qapbb.formats.solutions import read_solutions
-
+def read_question(
+    arguments: argparse.Namespace, instance: "Instance", initial: list["Solution"]
+) -> dict[str, Any]:
+    """The arguments of `make_statement` that are given. The last two come from `read_plans`."""
     question: dict[str, Any] = {
         "fixed": [_pair(text, instance, "--fix") for text in arguments.fix],
         "forbidden": [_pair(text, instance, "--forbid") for text in arguments.forbid],
@@ -68,7 +77,7 @@ def read_question(arguments: argparse.Namespace, instance: "Instance") -> dict[s
     if getattr(arguments, "max_moves", None) is not None:
         question["max_moves"] = arguments.max_moves
     if path := arguments.initial:
-        today = read_solutions(path, instance, lambda _: None, arguments.skip_hidden)[0]
+        today = initial[0]
         if not today.consistent:
             warn(f"{path} states {today.stated}, but it costs {today.objective}")
         question["initial"] = today.permutation

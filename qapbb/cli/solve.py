@@ -11,11 +11,12 @@ from qapbb.bounds.registry import BOUNDS, parse_bounds
 from qapbb.cli import arguments as shared
 from qapbb.cli.instance import add_instance, instance_files, read_instance
 from qapbb.cli.outputs import add_files, check_files, run_search
-from qapbb.cli.question import add_question, read_number, read_question, with_those_in
+from qapbb.cli.question import add_question, read_number, read_plans, read_question
 from qapbb.techniques.registry import parse_techniques
 
 if TYPE_CHECKING:
     from qapbb.api.session import Session
+    from qapbb.formats.solutions import Solution
     from qapbb.model.instance import Instance
     from qapbb.model.statement import Statement
     from qapbb.search.result import Result
@@ -52,12 +53,12 @@ def run(arguments: argparse.Namespace) -> int:
     shared.check_output(
         arguments.certificate, arguments.initial, *instance_files(arguments), in_place=True
     )
-    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
+    instance, initial = read_plans(arguments.initial, arguments, read_instance(arguments))
 
     from qapbb.api.search_job import start_search
     from qapbb.nodes.plan import make_strategy
 
-    statement = _statement(arguments, instance)
+    statement = _statement(arguments, instance, initial)
     strategy = make_strategy(
         arguments.bound,
         not arguments.no_heuristic,
@@ -80,11 +81,13 @@ def _unused_folder(source: str) -> str:
     return str(next(name for name in names if not name.exists()))
 
 
-def _statement(arguments: argparse.Namespace, instance: "Instance") -> "Statement":
+def _statement(
+    arguments: argparse.Namespace, instance: "Instance", initial: list["Solution"]
+) -> "Statement":
     """A planner's table is today's layout, which new pins may well change."""
     from qapbb.model.statement import make_statement
 
-    question, path = read_question(arguments, instance), arguments.initial
+    question, path = read_question(arguments, instance, initial), arguments.initial
     cutoff = None if arguments.cutoff is None else read_number(arguments.cutoff, "--cutoff")
     statement = make_statement(
         instance, cutoff=cutoff, solutions=arguments.solutions, any_initial=True, **question

@@ -8,7 +8,7 @@ from qapbb.cli import arguments as shared
 from qapbb.cli.delivery import show
 from qapbb.cli.instance import add_instance, read_instance
 from qapbb.cli.progress import ProgressLine
-from qapbb.cli.question import add_question, read_question, with_those_in
+from qapbb.cli.question import add_question, read_plans, read_question
 
 if TYPE_CHECKING:
     from qapbb.verifier.verify import Verdict
@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from qapbb.verifier.verify import verify
 
-    instance = with_those_in(arguments.initial, arguments, read_instance(arguments))
-    question = read_question(arguments, instance)
+    instance, initial = read_plans(arguments.initial, arguments, read_instance(arguments))
+    question = read_question(arguments, instance, initial)
     strict = arguments.strict or arguments.rules is not None or arguments.allowed is not None
     with ProgressLine(arguments.quiet, compiles=False) as line:
 

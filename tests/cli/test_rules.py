@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from support import layout
+from support import layout, run_process
 
 APART = "--flow apart.csv --grid 2x3"
 HALLS = "--flow capacity-flow.csv --distance capacity-halls.csv"
@@ -47,6 +47,15 @@ def test_a_question_is_solved_checked_resumed_and_certified(run, question, best)
         checked = run(f"check {question} {plan}")
         assert checked.status == 0 and f"cost         {best}\n" in checked.out
     assert not proof or run(f"verify {question} proof --strict --json").json["optimal"]
+
+
+def test_a_plan_may_come_through_a_pipe(dat):
+    path = dat(instance := layout(4))
+    done = run_process("check", path, "-", input="2 1 4 3\n")
+    assert (done.returncode, done.stdout.split()) == (
+        0,
+        ["cost", str(instance.objective([1, 0, 3, 2]))],
+    )
 
 
 def test_check_lists_what_a_plan_breaks(run):
