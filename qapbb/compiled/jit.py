@@ -26,7 +26,7 @@ _thread, _underway = threading.local(), list[str]()
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use. It may use constants of its own file only.
+    """Compile `function` on first use. Of other files' constants it may use numbers only.
 
     It cannot create arrays. In return it counts no references to them, which would cost small
     kernels much of their running time and of their compile time.
@@ -149,9 +149,12 @@ def _guarded(compile_for: Callable[..., Any], name: str) -> Callable[..., Any]:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """A hash of a module's source and of those that it takes kernels or named tuples from."""
+    """A hash of a module's source, of the numbers that it imports, and of the modules that it
+    takes kernels or named tuples from."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(module.__file__ or "").read_bytes() + Path(__file__).read_bytes())
+    constants = (item for item in sorted(vars(module).items()) if item[0].isupper())
+    digest.update(repr([item for item in constants if isinstance(item[1], int | float)]).encode())
     layouts = (v for v in vars(module).values() if isinstance(v, type) and issubclass(v, tuple))
     homes = {getattr(value, "__module__", None) or "" for value in vars(module).values()}
     homes = {home for home in homes if home.startswith("qapbb.") and _holds_kernels(home)}

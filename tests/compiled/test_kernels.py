@@ -32,6 +32,18 @@ def test_a_changed_callee_is_not_served_from_its_callers_cache(tmp_path):
         )
 
 
+def test_a_changed_constant_is_not_served_from_the_cache(tmp_path):
+    (tmp_path / "outer.py").write_text(
+        "from qapbb.compiled.jit import kernel\nfrom qapbb.inner import ANSWER\n"
+        "@kernel\ndef outer():\n    return ANSWER\n"
+    )
+    script = "import qapbb; qapbb.__path__.append('.'); import qapbb.outer as m; print(m.outer())"
+    for answer in ("1", "22"):
+        (tmp_path / "inner.py").write_text(f"ANSWER = {answer}\n")
+        output = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+        assert output.strip() == answer
+
+
 def test_python_never_calls_an_inner_kernel():
     """Such a kernel has no entry point, so the call would crash the process."""
     files = {
