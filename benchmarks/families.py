@@ -46,6 +46,21 @@ def _clusters(n: int, rng: Random) -> np.ndarray:
     return _euclidean(centres[rng.integers(len(centres), size=n)] + spread)
 
 
+def layout(n: int, rng: Random) -> tuple:
+    """Small flows, a third of them zero, on a nearly square grid."""
+    flows = rng.choice([0, 0, 0, 1, 2, 2, 3, 5, 5, 10], (n, n))
+    return _symmetric(flows), _manhattan(np.array([divmod(k, -(-n // 4)) for k in range(n)]))
+
+
+def uniform(n: int, rng: Random) -> tuple:
+    return _symmetric(rng.integers(0, 100, (n, n))), _symmetric(rng.integers(0, 100, (n, n)))
+
+
+def towns(n: int, rng: Random) -> tuple:
+    """After Taillard: clustered points, and flows over several decades, half of them zero."""
+    return (10 ** rng.uniform(-4, 4, (n, n))).astype(int), _clusters(n, rng)
+
+
 def buildings(n: int, rng: Random) -> tuple:
     return _flows(n, rng), _campus(n, rng)
 
@@ -156,7 +171,7 @@ FAMILIES: dict[str, Callable[[int, Random], tuple]] = {
     family.__name__: family
     for family in (
         buildings, floors, clusters, decades, dominant, rotor, tree, seriation, asymmetric, spare,
-        corridor, groups, penalties, planted,
+        corridor, groups, penalties, planted, layout, uniform, towns,
     )
 }  # fmt: skip
 

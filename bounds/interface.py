@@ -52,7 +52,7 @@ class Request:
     settings: Any = None  # particular to the bound
     report: Callable[[int, float], None] | None = None  # hears iterations and a valid bound
     rival: float = -math.inf  # a bound that is already known
-    certify: Callable[..., "Bound"] | None = None  # for DNN: turns its multipliers into the bound
+    certify: Callable[..., "Bound | None"] | None = None  # for DNN: makes the bound of multipliers
     crew: Crew | None = None  # threads that it may share its work with
     keeper: Keeper | None = None  # for DNN: takes copies of a long call's progress
     children_cost: float = 1.0  # for DNN: what giving up costs, over one call for each child
@@ -75,6 +75,7 @@ class Bound:
     work: float  # nominal microseconds, from sizes and iterations, so that runs repeat
     iterations: int = 0
     estimate: float | None = None  # the method's own figure, which need not be valid
+    outlook: float | None = None  # what that would be after a call of the usual length
     x: Floats | None = None  # the relaxed permutation matrix
     y: Floats | None = None  # the relaxed X b X'
     warm: WarmStart | None = None

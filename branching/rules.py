@@ -9,7 +9,10 @@ from qapbb.arrays import Floats, Mask
 from qapbb.presolve.subproblem import Subproblem
 
 _MANY_IDLE = 0.25  # of the free facilities
-_WEIGHTS_SPREAD = 0.2  # the standard deviation of their logarithms
+_WEIGHTS_SPREAD = 0.24  # the standard deviation of their logarithms
+_LEAST_POWER = 0.15  # of the loads, in those weights
+# A child's bound rises with a power of its x, and its work falls with that rise, down to a floor.
+_X_FLOOR, _X_POWER, _CHILD_FLOOR, _STEEPNESS = 0.01, 0.48, 0.035, 0.62
 _TWINS_POWER = 2  # so that a large class goes first, but not a pair of light facilities
 
 
@@ -48,7 +51,7 @@ def line_weights(sub: Subproblem) -> Floats:
     if sub.twins:  # among twins, idle ones above all, x is decided where little hangs on it
         return loads**0.5
     # Where the lines differ little, as on random data, x hardly shows it and the loads have to.
-    return loads ** np.clip(_WEIGHTS_SPREAD / (np.log(loads).std() + 1e-9), 0.15, 0.75)
+    return loads ** np.clip(_WEIGHTS_SPREAD / (np.log(loads).std() + 1e-9), _LEAST_POWER, 0.75)
 
 
 def line_priorities(sub: Subproblem, twins_first: bool) -> Floats | None:
@@ -87,8 +90,8 @@ def most_decided(evidence: Evidence, children: Mask) -> Floats | None:
     if evidence.x is None:
         return None
     weight = 1.0 if evidence.weight is None else evidence.weight
-    rise = (evidence.x.clip(0) + 0.01) ** -0.48 * weight - 1
-    return ((0.02 + np.exp(-0.4 * rise)) * children).sum(1)
+    rise = (evidence.x.clip(0) + _X_FLOOR) ** -_X_POWER * weight - 1
+    return ((_CHILD_FLOOR + np.exp(-_STEEPNESS * rise)) * children).sum(1)
 
 
 def least_fanout(evidence: Evidence, children: Mask) -> Floats | None:

@@ -3,7 +3,6 @@
 At a solution, W = Y - N with N = Q, the polyhedron's multipliers. Each step here keeps that so.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,18 +10,19 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.dnn.eigenspace import PROBES
-from qapbb.bounds.dnn.lifting import exclusion_tags
+from qapbb.bounds.dnn.lifting import Lifting, exclusion_tags
 from qapbb.bounds.dnn.start import Iterate
+from qapbb.bounds.dnn.steering import Weigher
 from qapbb.bounds.dnn.tiles import blank_state, first_tile, roofs_of
-from qapbb.bounds.dnn.triangles import PATTERNS, Triangles, linear_terms
+from qapbb.bounds.dnn.triangles import PATTERNS, Triangles, centres_of, linear_terms
 from qapbb.compiled.jit import kernel
 from qapbb.compiled.lanes import LANES, larger, load, panel_count, smaller, store, where_equal
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.presolve.twins import Merged
 
 _DOUBT = 0.1  # below this x, a fixed pair's row of Y says little about the others
-_LEEWAY = 0.05  # added to x where it limits Y, which has not converged
-_FACILITY, _LOCATION, _Y_FACTOR, _N_FACTOR, _BLOCK_TERM, _WEIGHT, _Y_LIMIT = range(7)
+_MOST_GROWTH = 3.0  # of a row of Y and its noise; the outer product of x makes up the rest
+_FACILITY, _LOCATION, _Y_FACTOR, _N_FACTOR, _BLOCK_TERM, _WEIGHT, _X, _KEPT_X = range(8)
 
 
 class _Descent(NamedTuple):
@@ -37,7 +37,7 @@ class _Descent(NamedTuple):
 
 def warm_start(
     sub: Subproblem, qap: Merged, allowed: Mask, old: Iterate, gain: float,
-    weigh: Callable[[Mask, Floats], Floats],
+    weigh: Weigher,
 ) -> Iterate | None:  # fmt: skip
     """None if the ancestor lacks a pair. `gain` multiplies the weight of the cost."""
     # 1. Find the pairs that stay, and those that are now fixed.
@@ -48,36 +48,41 @@ def warm_start(
     old_e, (own, y) = old.weights[old.allowed], old.diagonal[:, kept]
     fixed_rows = _state_rows(old, fixed) / np.outer(old_e[fixed], old_e)
 
-    # 2. Y leans to where it is when the fixed pair is used, and grows back to the lines' demands.
+    # 2. Y leans to where it is under the new restriction, and grows back to the lines' demands.
     prior, growth, x = y * old_e[kept] ** 2, np.ones(len(kept)), np.zeros(allowed.shape)
-    if len(fixed) == 1:
-        together = np.maximum(fixed_rows[0, kept], 0) * (old_e[fixed] * old_e[kept]) ** 2
-        belief = old.diagonal[1, fixed] * old_e[fixed] ** 2
-        growth = ((together + _DOUBT * prior) / (belief + _DOUBT) + 1e-3) / (prior + 1e-3)
+    if len(fixed) < 2 and len(given := fixed if len(fixed) else _restricted_line(old, kept)):
+        together = old_e[given] @ np.maximum(_state_rows(old, given), 0) * old_e
+        together[given] = beliefs = old.diagonal[1, given] * old_e[given] ** 2
+        leaning = (together[kept] + _DOUBT * prior) / (beliefs.sum() + _DOUBT)
+        growth = (leaning + 1e-3) / (prior + 1e-3)
     for line, demand in ((i, qap.demand), (j, np.ones(size))) * 2:
         # Sinkhorn's scaling, by no more than fivefold at a time.
         growth /= np.maximum(np.bincount(line, growth * prior, len(demand)) / demand, 0.2)[line]
     x[allowed] = growth * prior
-    weights = weigh(allowed, x)
+    g = old.g[kept]
+    weights = weigh(
+        allowed, x, np.einsum("pk,pk->p", g[:, PROBES:], g[:, PROBES:]) / old_e[kept] ** 2
+    )
     e = weights[allowed]
     ratio = e / old_e[kept]
 
     # 3. N takes the fixed pairs' rows, and what the cuts no longer hold.
     block_terms, linear = _substitute_fixed(old, fixed_rows, descent, size)
     regions, cuts = old.regions.take(descent.columns, 1), _inherited_cuts(old.cuts, descent)
-    implied = np.zeros((0, 0), np.float32)
+    implied, centres = np.zeros((0, 0), np.float32), centres_of(regions, weights * allowed)
     if len(old.cuts.mu):
-        old_weights = old.weights * old.allowed
-        before, old_constant = linear_terms(old.cuts, old.regions, old_weights, old.qap.demand)
-        after, constant = linear_terms(cuts, regions, weights * allowed, qap.demand)
+        before, old_constant = linear_terms(old.cuts, old.regions, old.centres, old.qap.demand)
+        after, constant = linear_terms(cuts, regions, centres, qap.demand)
         change = (before[old.allowed][kept] - after[allowed]) / 2
         block_terms += change + (old_constant - constant) / (2 * size)
         linear += change
         implied = _implied_cuts(old, descent, regions, allowed, gain) if len(fixed) else implied
-    by_pair, tags = np.zeros((7, LANES * panel_count(len(e))), np.float32), exclusion_tags(qap, i)
-    by_pair[:-1, : len(e)] = tags, j, growth / ratio, gain**0.5 * ratio, gain * block_terms * e, e
-    # An x near zero may grow a thousandfold, and the noise in its row of Y must not.
-    by_pair[_Y_LIMIT, : len(e)] = np.sqrt(x[allowed] + _LEEWAY) / e
+    by_pair, tags = np.zeros((8, LANES * panel_count(len(e))), np.float32), exclusion_tags(qap, i)
+    borne = np.minimum(growth, _MOST_GROWTH)
+    by_pair[:, : len(e)] = (
+        tags, j, borne / ratio, gain**0.5 * ratio, gain * block_terms * e, e, x[allowed] / e,
+        borne * prior / e,
+    )  # fmt: skip
     state = blank_state(len(e))
     places, roofs = _places(kept, i * size + j), roofs_of(qap.conflicts, i, j)
     slice_state(old.state.reshape(-1), places, by_pair, implied, roofs, state)
@@ -85,12 +90,12 @@ def warm_start(
     y = growth * y / ratio**2
 
     # 4. G: the fixed pairs' rows are shared among the others, of which a permutation has `size`.
-    g, shared = old.g[kept], (1 / size / old_e[fixed]).astype(np.float32) @ old.g[fixed]
+    shared = (1 / size / old_e[fixed]).astype(np.float32) @ old.g[fixed]
     shared[:PROBES] = 0
     g += old_e[kept, None].astype(np.float32) * shared
     g[:, PROBES:] *= by_pair[_N_FACTOR, : len(e), None]
     return replace(
-        old, sub=sub, qap=qap, allowed=allowed, regions=regions, weights=weights,
+        old, sub=sub, qap=qap, allowed=allowed, regions=regions, centres=centres, weights=weights,
         scale=old.scale / gain, state=state, diagonal=np.array([y + gain * multipliers, y]), g=g,
         cuts=Triangles(cuts.members, np.float32(gain) * cuts.mu),
     )  # fmt: skip
@@ -105,6 +110,15 @@ def _descent(sub: Subproblem, qap: Merged, allowed: Mask, old: Iterate) -> _Desc
     position[rows], left[rows] = np.arange(len(rows)), qap.demand / old.qap.demand[rows]
     kept, fixed = index[rows].take(columns, 1)[allowed], index[old.qap.classes[placed], taken]
     return _Descent(position, left, columns, kept, fixed[fixed >= 0])
+
+
+def _restricted_line(old: Iterate, kept: Ints) -> Ints:
+    """The pairs that are left of the line that has lost most of its x, if that is much."""
+    lost, (i, j) = old.diagonal[1] * old.weights[old.allowed] ** 2, old.allowed.nonzero()
+    lost[kept] = 0
+    by_row, by_column = np.bincount(i, lost) * (old.qap.demand == 1), np.bincount(j, lost)
+    line, losses = (i, by_row) if by_row.max() > by_column.max() else (j, by_column)
+    return kept[(line[kept] == losses.argmax()) & (losses.max() > _DOUBT)]
 
 
 def _state_rows(old: Iterate, pairs: Ints) -> Floats:
@@ -216,14 +230,31 @@ def slice_state(
             roof = roofs[min(down * (down + 1) // 2 + across, len(roofs) - 1)]
             for row in range(LANES):
                 p, w = LANES * down + row, load(tile, row)
-                y = smaller(larger(w, 0), load(roof, row))
-                y = where_equal(location, by_pair[_LOCATION, p], 0, y)
-                y = where_equal(facility, by_pair[_FACILITY, p], 0, y)
+                ceiling = where_equal(location, by_pair[_LOCATION, p], 0, load(roof, row))
+                ceiling = where_equal(facility, by_pair[_FACILITY, p], 0, ceiling)
+                y = smaller(larger(w, 0), ceiling)
                 block = load(block_terms, left) * weight[p] + load(weight, left) * block_terms[p]
                 w = (w - y) * load(by_pair[_N_FACTOR], left) * by_pair[_N_FACTOR, p]
                 y *= load(by_pair[_Y_FACTOR], left) * by_pair[_Y_FACTOR, p]
-                w += smaller(y, load(by_pair[_Y_LIMIT], left) * by_pair[_Y_LIMIT, p])
+                y += load(by_pair[_X], left) * by_pair[_X, p]
+                w += smaller(y - load(by_pair[_KEPT_X], left) * by_pair[_KEPT_X, p], ceiling)
                 store(tile, row, w + where_equal(location, by_pair[_LOCATION, p], block, 0))
                 for lane in range(np.uint32(LANES if p < len(implied) else 0)):
                     q = left + lane
                     tile[row, lane] -= implied[p, places[2, q]] * weight[p] * weight[q]
+
+
+@kernel
+def rescale_state(space: Lifting, state: Floats, y_factors: Floats, n_factors: Floats) -> None:
+    """In place, each entry of Y and of N times the factors of its two pairs."""
+    for down in range(len(space.factors)):
+        for across in range(down + 1):
+            number, left = down * (down + 1) // 2 + across, LANES * across
+            tile, roof = state[number], space.roofs[min(number, len(space.roofs) - 1)]
+            for row in range(LANES):
+                p, w = LANES * down + row, load(tile, row)
+                y = smaller(larger(w, 0), load(roof, row))
+                for tags in space.tags[:2]:
+                    y = where_equal(load(tags, left), tags[p], 0, y)
+                w = (w - y) * load(n_factors, left) * n_factors[p]
+                store(tile, row, w + y * load(y_factors, left) * y_factors[p])

@@ -15,8 +15,17 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.dnn.tiles import further_terms, roofs_of
-from qapbb.compiled.jit import inner_kernel
-from qapbb.compiled.lanes import LANES, aligned, filled, load, panel_count, store, to_panels
+from qapbb.compiled.jit import kernel
+from qapbb.compiled.lanes import (
+    LANES,
+    aligned,
+    filled,
+    from_panels,
+    load,
+    panel_count,
+    store,
+    to_panels,
+)
 from qapbb.compiled.products import product
 from qapbb.presolve.twins import Merged
 
@@ -104,7 +113,13 @@ def _face_kernel(squares: Floats, demand: Floats) -> Floats:
     return inverse - null / mean
 
 
-@inner_kernel
+def on_face(space: Lifting, columns: Floats) -> Floats:
+    panels = to_panels(columns, len(space.weight))
+    project(space, panels, 1.0, aligned(2, space.factors.shape[1], LANES))
+    return from_panels(panels, *columns.shape)
+
+
+@kernel
 def project(space: Lifting, columns: Floats, share: float, scratch: Floats) -> None:
     """Take `share` of what lies outside the face off each column. `scratch` has two panels."""
     facility, location, weight, starts = space.facility, space.location, space.weight, space.starts

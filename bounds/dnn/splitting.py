@@ -18,7 +18,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qapbb.arrays import Floats
-from qapbb.bounds.dnn.eigenspace import LARGEST_SHORT, PROBES, Factor, descend, lay_out
+from qapbb.bounds.dnn.eigenspace import (
+    LARGEST_SHORT,
+    PROBES,
+    Factor,
+    Pace,
+    descend,
+    lay_out,
+    renew_probes,
+)
 from qapbb.bounds.dnn.lifting import Lifting, project
 from qapbb.bounds.dnn.sweep import Matrices, Pass, Tallies, sweep
 from qapbb.bounds.dnn.triangles import (
@@ -35,17 +43,17 @@ from qapbb.compiled.products import product
 # The steps of an iteration. Threads may share GRADIENT and SWEEP.
 GRADIENT, FACE, DESCEND, LAY_OUT, DIAGONAL, SWEEP, GATHER = (1 << k for k in range(7))
 PREPARE = LAY_OUT | DIAGONAL
-PROJECT = 1 << 7  # no part of it: for new columns of G
-WHOLE = PROJECT - 1
-MOST_DRIFT = 3.0  # past which G's columns have to be orthogonalised
+REFRESH = 1 << 7  # no part of it: for when G has been changed from outside
+WHOLE = REFRESH - 1
 
 GAUGES = np.dtype(
     [(name, np.float64) for name in (
         # What the caller sets.
         "relaxation",  # rho. With zero, W stays as it is while T and G catch up with it.
-        "caution",  # as in `Iterate`
+        "length", "stiffness", "damping", "least_rest",  # as in `Pace`
         "pace",  # of the cuts' multipliers
-        "narrow",  # whether the next products take 16-bit integers
+        "narrow_d", "narrow_g",  # whether DG, and GG', next take 16-bit integers
+        "most_drift",  # past which G's columns have to be orthogonalised
         "cap",  # as in `Pass`, for the last iteration of a call
         # What the iteration reads off.
         "g_unit", "d_units",  # as in `Pass`
@@ -95,21 +103,19 @@ def iterate(
                 follow_face(space, sides, scratch.turned, scratch.sided)
         if steps & DESCEND:
             transpose(g.images, g.gradient, panels, len(g.gradient))
-        if steps & (DESCEND | PROJECT):
-            project(space, g.gradient if steps & DESCEND else g.columns, 1.0, scratch.lines)
-        if steps & DESCEND:
-            gauge.drift += descend(g, space.pairs, gauge.d_units, gauge.caution)
-        if steps & (DESCEND | PROJECT) and sides.regions:
+            project(space, g.gradient, 1.0, scratch.lines)
+            pace = Pace(gauge.length, gauge.stiffness, gauge.damping, gauge.least_rest)
+            gauge.drift += descend(g, space.pairs, gauge.d_units, pace)
+        if steps & REFRESH:
+            renew_probes(g, g.columns, space.pairs)
+        if steps & (DESCEND | REFRESH) and sides.regions:
             follow_factor(space, sides, g.columns, g.width, g.sided)
         if steps & LAY_OUT:
-            narrow_now = (gauge.narrow if steps & DIAGONAL else gauge.d_units) != 0
-            unit = lay_out(g, narrow_now)
-            gauge.g_unit, gauge.noise = (
-                unit * narrow_now,
-                0.4 * LARGEST_SHORT * unit**2 * space.pairs,
-            )
+            short_columns = (gauge.narrow_d if steps & DIAGONAL else gauge.d_units) != 0
+            unit, gauge.noise = lay_out(g, short_columns, gauge.narrow_g != 0)
+            gauge.g_unit = unit * gauge.narrow_g
         if steps & DIAGONAL:
-            gauge.d_units = gauge.narrow * LARGEST_SHORT / (gauge.longest + 1e-10)
+            gauge.d_units = gauge.narrow_d * LARGEST_SHORT / (gauge.longest + 1e-10)
             _diagonal_slack(space, g, run.t, own.slack)
             if sides.regions:
                 _measure_sides(space, sides, own)
@@ -122,7 +128,7 @@ def iterate(
         if steps & GATHER:
             gauge.longest = _gather(space, sides, tally, parts)
             gauge.moved, gauge.y_moved = tally.moves[0, 0], tally.moves[0, 1]
-        if gauge.drift > MOST_DRIFT:
+        if gauge.drift > gauge.most_drift:
             return count - left
     return count
 

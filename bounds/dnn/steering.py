@@ -10,7 +10,8 @@ from qapbb.presolve.subproblem import Subproblem
 from qapbb.presolve.twins import Merged
 
 _LEAST_LOAD = 0.02  # of a line, over the mean
-_SWING = 3.0  # a residual that grows by this factor, from one look to the third after, diverges
+_DUAL_FLOOR = 0.1
+_SWING = 2.5  # a residual that grows by this factor within three looks diverges
 _SMALL = 0.05  # steering alone may raise a lesser residual by that factor
 
 
@@ -25,12 +26,20 @@ class Weigher:
         flows, distances = np.log(sub.loads() + _LEAST_LOAD)
         flows = np.bincount(qap.classes, flows) / qap.demand
         self._demand, self._tuning = qap.demand[:, None], tuning
-        self._logs = -tuning.line_power / 2 * (flows[:, None] + distances)
+        self._logs = -(flows[:, None] + distances) / 2
 
-    def __call__(self, allowed: Mask, x: Floats) -> Floats:
-        """Their geometric mean is 1, but for a root of the demand, which undoes the merging."""
-        belief = x * (x.shape[1] / self._demand) + self._tuning.x_floor
-        logs = self._logs + self._tuning.x_power * np.log(belief)
+    def __call__(self, allowed: Mask, x: Floats, dual: Floats | None = None) -> Floats:
+        """Their geometric mean is 1, but for a root of the demand, which undoes the merging.
+
+        `dual` is the diagonal of GG'. Until there is one, the lines' norms stand in for it.
+        """
+        tuning = self._tuning
+        belief = x * (x.shape[1] / self._demand) + tuning.x_floor
+        logs = tuning.line_power * self._logs + tuning.x_power * np.log(belief)
+        if dual is None:
+            logs += 1.5 * tuning.dual_power * self._logs
+        else:
+            logs[allowed] -= tuning.dual_power * np.log(dual / (dual.mean() + 1e-30) + _DUAL_FLOOR)
         return np.exp(logs - logs[allowed].sum() / np.count_nonzero(allowed)) * self._demand**0.5
 
 
@@ -55,11 +64,15 @@ class Residuals:
         """A rebuild makes the residual jump."""
         self._lengths = []
 
+    def expect(self, factor: float) -> None:
+        """A steering makes it jump by about that."""
+        self._lengths = [factor * length for length in self._lengths[-3:]]
+
     @property
     def diverging(self) -> bool:
         """With exact projections the residual could never grow."""
         lengths = self._lengths[-4:]
-        return len(lengths) == 4 and min(lengths[2:]) > _SWING * lengths[0] > 1e-2
+        return len(lengths) > 1 and lengths[-1] > max(_SWING * min(lengths), 0.03)
 
     def take_drift(self) -> bool:
         """Whether the residual has crept up, too slowly for `diverging`. It says so only once."""

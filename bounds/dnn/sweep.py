@@ -92,7 +92,8 @@ def sweep(
         facilities = range(space.facility[top], space.facility[min(top + 15, space.pairs - 1)] + 1)
         product(strip, rows, rows[:count], (0, LANES), top, inner, factor, 0, int(narrow))
         for i in facilities if with_cuts else range(0):
-            _subtract_cuts(space, sides, i, down, strip, spread[:count], spare[:1])
+            known = down * (down > first and space.starts[i] < top)  # from the last strip
+            _subtract_cuts(space, sides, i, down, known, strip, spread[:count], spare[:1])
         for across in range(count):
             tile, mirror = strip[across], spare[1]
             for half in range(LANES // 2 if how.d_units else 0):
@@ -118,14 +119,16 @@ def _clear(panel: Floats) -> None:
 
 @kernel
 def _subtract_cuts(
-    space: Lifting, sides: Sides, i: int, down: int, strip: Floats, spread: Floats, own: Floats
-) -> None:
-    """From facility i's rows of the strip: Lambda[i, k] side_p side_q, summed over the regions."""
+    space: Lifting, sides: Sides, i: int, down: int, known: int, strip: Floats, spread: Floats,
+    own: Floats,
+) -> None:  # fmt: skip
+    """From facility i's rows of the strip: Lambda[i, k] side_p side_q, summed over the regions.
+    The first `known` panels of `spread` have Lambda[i, k] side_q already."""
     size, top, tags = len(sides.centres), LANES * down, space.tags[2]
     for r in range(sides.regions):
         store(own[0], r, where_equal(load(tags, top), i, load(sides.by_region[down], r), 0))
-    for across, panel in enumerate(spread):
-        left, source = LANES * across, sides.by_region[across]
+    for across in range(known, len(spread)):
+        left, source, panel = LANES * across, sides.by_region[across], spread[across]
         tag, last = load(tags, left), space.facility[min(left + 15, space.pairs - 1)]
         for k in range(space.facility[left], last + 1):
             coupling = sides.coupling[i * size + k]

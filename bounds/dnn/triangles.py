@@ -28,8 +28,8 @@ PATTERNS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], np.float
 
 
 class Sides(NamedTuple):
-    """A pair's sigma is its *side* plus its facility's *centre*. A facility's sides have a weighted
-    mean of zero, which keeps the cuts' matrices almost within the face."""
+    """A pair's sigma is its *side* plus its facility's *centre*. A facility's sides start with a
+    weighted mean of zero, which keeps the cuts' matrices almost within the face."""
 
     regions: int  # how many
     by_pair: Floats  # one panel, of side times weight
@@ -48,14 +48,21 @@ class Triangles(NamedTuple):
     mu: Floats
 
 
-def sides_of(space: Lifting, regions: Mask, allowed: Mask, weights: Floats) -> Sides:
+def centres_of(regions: Mask, weights: Floats) -> Floats:
+    """A row for each facility. The weights are zero for forbidden pairs."""
+    squares = weights**2
+    return (squares @ (2.0 * regions.T - 1) / squares.sum(1)[:, None]).astype(np.float32)
+
+
+def sides_of(
+    space: Lifting, regions: Mask, allowed: Mask, weights: Floats, middle: Floats
+) -> Sides:
     (size, locations), panels = allowed.shape, len(space.factors)
     by_pair, centres = aligned(1, panels * LANES, LANES), aligned(size, LANES)
     by_region, (overlaps, tilts) = aligned(panels, LANES, LANES), aligned(2, size, LANES, LANES)
     if len(regions):
-        sigma, squares = np.zeros((locations, LANES), np.float32), (weights**2 * allowed)
-        sigma[:, : len(regions)] = 2 * regions.T - 1
-        centres[:] = squares @ sigma / squares.sum(1)[:, None]
+        sigma = np.zeros((locations, LANES), np.float32)
+        sigma[:, : len(regions)], centres[:, : len(regions)] = 2 * regions.T - 1, middle
         weight = (weights * allowed).astype(np.float32)[:, :, None]
         sides = (sigma - centres[:, None]) * (weight / space.demand[:size, None, None]).astype(
             np.float32
@@ -83,11 +90,10 @@ def coupling_of(cuts: Triangles, regions: int, size: int) -> Floats:
 
 
 def linear_terms(
-    cuts: Triangles, regions: Mask, weights: Floats, demand: Ints
+    cuts: Triangles, regions: Mask, centres: Floats, demand: Ints
 ) -> tuple[Floats, float]:
     """What centring leaves of the cuts beside the sides' products: on each pair, and a constant."""
-    sigma, squares = 2.0 * regions - 1, weights**2
-    centres = sigma @ squares.T / squares.sum(1)
+    sigma, centres = 2.0 * regions - 1, centres.T
     tilts = (coupling_of(cuts, len(regions), len(demand)) @ centres[:, :, None])[:, :, 0]
     offsets = (tilts * centres).sum(0)
     return (tilts.T @ sigma - offsets[:, None]) * (
@@ -178,15 +184,19 @@ def follow_factor(space: Lifting, sides: Sides, columns: Floats, width: int, sid
 
 @inner_kernel
 def follow_face(space: Lifting, sides: Sides, change: Floats, sided: Floats) -> None:
-    """Move the moments for a `change` of T'. Its facilities' columns do not meet the sides."""
+    """Move the moments for a `change` of T'."""
     size, by_pair, moments = len(sides.centres), sides.by_pair[0], sides.moments
     for k in range(size):
         pairs = space.starts[k], space.starts[k + 1]
-        product(sided[k:], change, sides.by_pair, (size, len(space.demand)), 0, pairs, 1.0, 0, 0)
+        product(sided[k:], change, sides.by_pair, (0, len(space.demand)), 0, pairs, 1.0, 0, 0)
     for i in range(size):
+        own, mean = range(np.uint32(space.starts[i]), np.uint32(space.starts[i + 1])), filled(0)
+        for p in own:
+            mean += load(by_pair, p) * space.weight[p]
         for k in range(0, size, 2):
-            h, first, second = min(k + 1, size - 1), filled(0), filled(0)
-            for p in range(np.uint32(space.starts[i]), np.uint32(space.starts[i + 1])):
+            h = min(k + 1, size - 1)
+            first, second = mean * load(sided[k], i), mean * load(sided[h], i)
+            for p in own:
                 side = load(by_pair, p) * space.weight[p]
                 first += side * load(sided[k], space.location[p])
                 second += side * load(sided[h], space.location[p])

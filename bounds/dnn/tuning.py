@@ -8,58 +8,82 @@ class Opening(NamedTuple):
     """How a call begins, in iterations."""
 
     catch_up: int  # with W frozen
-    first_cuts: int
     settled: int  # from when G may lose columns
     least: int  # before the stall rule applies
+    lasting_ramp: float  # of what the ramp has added to the cost's weight, the children lose this
 
 
 class DnnTuning(NamedTuple):
-    """A benchmark varies these through `Request.settings`, or a plan's `settings["DNN"]`."""
+    """A benchmark varies these through `Request.settings`."""
 
-    # The first Frobenius norm of the centred lifted cost. More moves the multipliers faster and Y
-    # slower.
-    cost_weight: float = 4
-    # A child's multipliers have far to go and its Y has not, so that weight grows with depth.
-    gains: tuple[float, ...] = (1.8, 1.4, 1.2, 1.1)
+    # The cost's weight: the Frobenius norm of the centred lifted cost. More moves the multipliers
+    # faster and Y slower. A cold start has this, and a child its parent's times a gain: by depth,
+    # or the last for a child that fixes no pair.
+    cost_weight: float = 2
+    gains: tuple[float, ...] = (1.6, 1.3, 1.15, 1.1)
+    half_gain: float = 1.18
+    # Y settles first and then the multipliers, so early in each call the weight grows in proportion
+    # to the iterations plus the first number, up to the second.
+    ramp: tuple[float, float] = (13, 36)
     # From then on it is steered to where Y's squared moves are this many times the multipliers'.
-    balance: float = 0.8
+    balance: float = 1.05
     most_gain: float = 3  # in one steering
-    calm: float = 0.1  # no steering raises the residual past this
+    calm: float = 0.1  # no steering by the balance raises the residual past this
     stuck: float = 0.03  # a balance below this is steered at once, and by more
-    # The least iterations between two steerings, and their least share of all so far. Each costs
-    # about three iterations.
-    steer_every: int = 30
-    steer_share: float = 0.3
-    # A pair's weight is its x, times the size and plus the floor, to the first power, over the
-    # product of its two lines' norms to the second. A lower floor trusts a young x more.
-    x_power: float = 0.25
-    x_floor: float = 0.3
-    line_power: float = 0.375
+    # The least iterations between two steerings, and their least share of all so far.
+    steer_every: int = 10
+    steer_share: float = 0.35
+    # A pair's weight goes with powers of its x, of its diagonal entry of GG', and of its two lines'
+    # norms. A lower floor trusts a young x more.
+    x_power: float = 0.24
+    x_floor: float = 0.25
+    dual_power: float = 0.15
+    line_power: float = 0.15
+    # A cold start's multipliers put the bound this far below a random solution, in scaled costs.
+    # Towards 1, G would have to cancel Y's mean. Its G has this many columns for each pair: without
+    # regions, and with them.
+    below_mean: float = 0.5
+    first_rank: tuple[float, float] = (0.28, 0.15)
     # Towards 2 the iteration is faster, and nearer to cycling.
     relaxation: float = 1.8
+    # As in `Pace`. An error between two large columns is corrected by both, so the first must be
+    # near 2 (see `splitting`). The second must be above 1 / 2.
+    stiffness: float = 1.75
+    damping: float = 0.6
+    least_rest: float = 0.12
     # How far a cut's multiplier goes towards making it tight.
-    pace: float = 0.8
+    pace: float = 0.95
     # A column of G only stands by if its squared norm is below this, and below this share of the
-    # residual. Less is slower and more exact.
-    negligible_column: float = 0.04
-    negligible_share: float = 0.7
+    # residual. Less is slower and more exact. Past the usual pairs, both fall in proportion: the
+    # many small eigenvalues of a large matrix add up.
+    negligible_column: float = 0.035
+    negligible_share: float = 0.75
+    usual_pairs: int = 650
     # Cuts in one round for each region, times the size, and how far one must be violated.
     new_cuts: int = 3
     least_violation: float = 0.01
-    # Iterations between two bounds, two rounds of cuts, and two changes of G's width.
-    check_every: int = 5
-    separate_every: int = 10
-    resize_every: int = 15
+    # Iterations before the first bound, between two bounds or rounds of cuts, and between two
+    # changes of G's width.
+    first_look: int = 5
+    check_every: int = 10
+    resize_every: int = 12
+    # A call that is likely to prune within so many iterations is not steered, or not shrunk.
+    steer_after: float = 6
+    shrink_after: float = 15
     # On small matrices, looks and steerings wait until iterating has cost this many times as much.
     patience: float = 1
     # A node goes on while its present pace would prune it for this share of its children's cost.
     # The pace slackens, so it is well below 1.
-    children_share: float = 0.22
+    children_share: float = 0.13
+    # All its descendants gain from its iterations, so it makes one more for each such share of the
+    # spread in its gap, up to so many.
+    investment: tuple[float, int] = (0.002, 24)
     # It also goes on while Y's squared moves are this many times the multipliers', for up to so
     # many times as long, and after a cold start for this much work.
-    plateau: float = 2
+    plateau: float = 3.5
     plateau_patience: float = 6
     cold_work: float = 30_000
+    usual_iterations: int = 46  # for `Bound.outlook`
     # The matrices are rebuilt when no more than this share of the pairs survives. Y is not zero on
     # the others, so that sets the bound back for a while.
     shrink_at: float = 0.5
@@ -75,8 +99,8 @@ class DnnTuning(NamedTuple):
     # The products take 16-bit integers, on processors where that is faster, while the noise of that
     # is below this share of the residual.
     noise_share: float = 0.25
-    cold: Opening = Opening(20, 20, 40, 100)
-    warm: Opening = Opening(0, 5, 0, 30)
+    cold: Opening = Opening(8, 20, 70, 2.5)
+    warm: Opening = Opening(0, 0, 25, math.inf)
 
 
 RAISING = DnnTuning(largest_gap=5e-4, enough_rise=0.01)

@@ -43,8 +43,9 @@ class Prover:
         return self._accept({"kind": "enumeration"}, allowed, bounds, winner, 800.0)
 
     def dnn_bound(
-        self, sub: Subproblem, dual: Multipliers, transposed: bool, bits: int = NODE_BITS
-    ) -> Bound:
+        self, sub: Subproblem, dual: Multipliers, transposed: bool, _wanted: float,
+        bits: int = NODE_BITS,
+    ) -> Bound:  # fmt: skip
         """`sub`, `dual` and the result are in the iteration's own orientation."""
         step = rounded(dual, self.exact.reach, bits) | {"transposed": transposed}
         allowed = dual.allowed

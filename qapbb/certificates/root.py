@@ -39,7 +39,9 @@ class RootCertificate:
         self._best: tuple[float, Any] = -math.inf, None
         self.overflowed = False  # then what it wrote holds GLB alone
 
-    def certify(self, sub: Subproblem, dual: Multipliers, transposed: bool) -> Bound:
+    def certify(
+        self, sub: Subproblem, dual: Multipliers, transposed: bool, _wanted: float
+    ) -> Bound:
         bound = certified_bound(sub, dual)
         if bound.value > self._best[0]:
             self._best = bound.value, (sub, dual, transposed)
@@ -73,6 +75,6 @@ class RootCertificate:
         sub, dual, transposed = self._best[1]
         for bits in ROOT_BITS, NODE_BITS:
             with suppress(FloatingPointError):
-                return prover.dnn_bound(sub, dual, transposed, bits).value
+                return prover.dnn_bound(sub, dual, transposed, -math.inf, bits).value
         self.overflowed = True
         return -math.inf

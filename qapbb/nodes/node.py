@@ -37,6 +37,8 @@ class Node:
     share: float  # of the whole tree, as a guess at the work
     warm: WarmSlot | None = None
     path: tuple[Fork, ...] | None = None  # the branchings above it, where they are kept
+    # The parent's bound, and a number to which the rise from there should be proportional.
+    lever: tuple[float, float] | None = None
 
     def unpack(self) -> tuple[Ints, Mask]:
         return unpack(self.packed_placement, self.packed_allowed)

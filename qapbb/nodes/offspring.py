@@ -31,10 +31,16 @@ class Offspring:
         total = sum(child.weight for child in children)
         masks = {id(child.allowed): child.allowed for child in children}
         packed = {key: self.pack(mask) for key, mask in masks.items()}
-        return [
-            self._node([c.row], [c.column], packed[id(c.allowed)], c.bound, c.weight / total)
-            for c in children
-        ]
+        nodes = []
+        for child in children:
+            (row, column), share = child.pairs[0], child.weight / total
+            if len(child.pairs) == 1:
+                node = self._node([row], [column], packed[id(child.allowed)], child.bound, share)
+            else:
+                node = self.restricted(child.restricted(), child.bound, share)
+            node.lever = (self.view.level(self.bound), child.lever) if child.lever else None
+            nodes.append(node)
+        return nodes
 
     def pack(self, open_pairs: Mask) -> bytes:
         allowed, sub = self.allowed.copy(), self.view.sub

@@ -39,7 +39,7 @@ class ProvingVisit(Visit):
         # A node that propagation settles needs no record: the verifier propagates too.
         if self.prover is not None:
             threshold = self.problem.round_up(self.incumbent.best[0])
-            children = [(child.row, child.column) for child in reversed(self.branches)]
+            children = [child.pairs[0] for child in reversed(self.branches)]
             rest = self.branches[-1].allowed if self.branches else self.kept
             stays_open = self.kept is not None
             self.proof.append(

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from qapbb.arrays import Floats, Ints, Mask
+from qapbb.bounds.interface import Bound
+from qapbb.branching.children import Child
 from qapbb.branching.symmetry import Symmetry
 from qapbb.nodes.node import Node
 from qapbb.presolve.problem import Problem
@@ -62,6 +64,9 @@ class Technique:
     def learn(self, visit: "Visit", x: Floats) -> None:
         """From a relaxed solution that has left the node open."""
 
+    def review(self, visit: "Visit", result: Bound) -> None:
+        """The main bound has run, and may have closed the node."""
+
     def shortcut(self, visit: "Visit") -> Shortcut | None:
         """A way to do without the main bound."""
         return None
@@ -72,10 +77,13 @@ class Technique:
     def symmetry(self, visit: "Visit") -> Symmetry | None:
         return None
 
-    def split(self, visit: "Visit") -> list[Node]:
-        """Nodes that cover this one better than a branching on one line would, or none."""
+    def split(self, visit: "Visit") -> list[Child]:
+        """Children that cover this node better than one for each pair of a line would, or none."""
         return []
 
-    def sift(self, visit: "Visit", nodes: list[Node]) -> list[Node]:
-        """Those of a branching's nodes that stay open."""
-        return nodes
+    def join(self, visit: "Visit", children: list[Child]) -> list[Child]:
+        """Fewer children that cover as much as these."""
+        return children
+
+    def mark(self, visit: "Visit", nodes: list[Node]) -> None:
+        """Leave notes for their own visits in the nodes of `visit.branches`."""

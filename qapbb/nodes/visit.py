@@ -186,6 +186,9 @@ class Visit:
                 for technique in () if self.incumbent.stopped else self.plan.techniques:
                     technique.learn(self, result.x)
         self.raise_bound(result)
+        if BOUNDS[name].role == "main" and not self.incumbent.stopped:
+            for technique in self.plan.techniques:
+                technique.review(self, result)
 
     def _show(self, _iterations: int, value: float) -> None:
         """The run's lower bound rises during a long call."""
@@ -217,18 +220,23 @@ class Visit:
     def branch(self) -> list[Node]:
         if self.is_closed:
             return []
-        for technique in self.plan.techniques:
-            if nodes := technique.split(self):
-                return nodes
+        techniques = self.plan.techniques
+        splits = filter(None, (technique.split(self) for technique in techniques))
+        self.branches = next(splits, list[Child]()) or self._on_one_line()
+        nodes = self.offspring().branched(self.branches)
+        for technique in techniques:
+            technique.mark(self, nodes)
+        return nodes
+
+    def _on_one_line(self) -> list[Child]:
         evidence = replace(self.evidence(), priority=self.priority)
         if self.x is not None:
             priority = line_priorities(self.sub, self.twins_first)
             evidence = replace(evidence, weight=line_weights(self.sub), priority=priority)
-        self.branches = branch(evidence, self.find_symmetry())
-        nodes = self.offspring().branched(self.branches)
+        children = branch(evidence, self.find_symmetry())
         for technique in self.plan.techniques:
-            nodes = technique.sift(self, nodes)
-        return nodes
+            children = technique.join(self, children)
+        return children
 
     def _unfinished(self) -> Node:
         """The node itself, with what it has gained, and with all its symmetries intact."""

@@ -129,7 +129,9 @@ class Effort:
         if not self._adapts or work < min(max(30 * call, 1e6), 0.15 * self._budget + 1e6):
             return False
         horizon = max(self._budget, _WITHOUT_LIMIT * self.plan.lasting)
-        affordable = _OUT_OF_REACH * horizon * (self.state.explored - self._explored)
+        # Best first, it may take a while until any node closes.
+        explored = max(self.state.explored - self._explored, 1e-5)
+        affordable = _OUT_OF_REACH * horizon * explored
         return work > affordable and not self.plan.request.raising
 
     def _bound_task(self) -> BoundTask | None:

@@ -43,15 +43,16 @@ class Isomorphs(Technique):
     def examine(self, visit: Visit) -> None:
         visit.twins_first = visit.node.path is not None and bool(images_of(visit.problem))
 
-    def sift(self, visit: Visit, nodes: list[Node]) -> list[Node]:
+    def mark(self, visit: Visit, nodes: list[Node]) -> None:
         """Notes in each path what the earlier siblings cover. The last child is the earliest."""
         if visit.node.path is not None and images_of(visit.problem):
             placement, pack = pack_placement(visit.sub.placement), visit.offspring().pack
             unsettled = np.ones_like(visit.sub.allowed)
             for node, child in zip(nodes[::-1], visit.branches[::-1]):
-                node.path = (*visit.node.path, Fork(placement, pack(child.allowed & unsettled)))
-                unsettled[child.row, child.column] = False
-        return nodes
+                fork = Fork(placement, pack(child.allowed & unsettled))
+                # A child with several pairs also forbids those of its later siblings.
+                node.path = (*visit.node.path, fork) if len(child.pairs) == 1 else None
+                unsettled[tuple(zip(*child.pairs))] = False
 
 
 @per_problem

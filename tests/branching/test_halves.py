@@ -27,5 +27,5 @@ def test_halves_lose_no_optimum(monkeypatch, tight):
     for seed in range(10):
         assert_optimal(instance := two_sites(seed), solve_with(instance, plan, tight))
     pairs = list(filter(None, found))
-    assert len(pairs) > 10
-    assert all((one.allowed != other.allowed).any(1).sum() == 1 for one, other in pairs)
+    assert len(pairs) > 4
+    assert all((one.restricted() != other.restricted()).any(1).sum() == 1 for one, other in pairs)

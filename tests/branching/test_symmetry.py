@@ -77,7 +77,8 @@ def test_branching_to_the_leaves_reaches_every_objective_value(kind, rule, monke
         )
         for child in branch(evidence, find_symmetry(problem, placement, allowed)):
             fixed, narrowed = placement.copy(), allowed.copy()
-            fixed[sub.rows[child.row]] = sub.columns[child.column]
+            ((row, column),) = child.pairs
+            fixed[sub.rows[row]] = sub.columns[column]
             narrowed[np.ix_(sub.rows, sub.columns)] = child.allowed
             stack.append((fixed, narrowed))
     assert values == set(enumerate_all(instance)[1].tolist())

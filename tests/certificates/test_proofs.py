@@ -11,7 +11,7 @@ import pytest
 import qapbb
 from qapbb.api import bound_job
 from qapbb.api.session import Session
-from qapbb.bounds.dnn.bound import _Solver
+from qapbb.bounds.dnn.call import Call
 from qapbb.certificates.prover import Prover
 from qapbb.certificates.root import RootCertificate
 from qapbb.presolve.problem import Problem
@@ -167,14 +167,14 @@ def test_a_stopped_bound_waits_for_its_certificate(proof, monkeypatch):
 
 
 def test_a_bound_that_diverges_certifies_its_best(proof, monkeypatch):
-    instance, advance = layout(14), _Solver.advance
+    instance, advance = layout(14), Call.advance
 
     def failing(solver, limit):
         if solver.iterations > 60:
             raise FloatingPointError
         return advance(solver, limit)
 
-    monkeypatch.setattr(_Solver, "advance", failing)
+    monkeypatch.setattr(Call, "advance", failing)
     bound = qapbb.lower_bound(instance, "DNN", certificate=proof)
     assert bound.source == "DNN" and qapbb.verify(instance, proof).lower_bound >= bound.value - 0.5
 
@@ -192,13 +192,13 @@ def test_a_certificate_that_cannot_hold_the_multipliers_names_glb(proof, monkeyp
 def test_a_stopped_search_waits_for_the_record_of_its_root(proof, monkeypatch):
     monkeypatch.setattr(coordinator, "_GRACE", 0)
     monkeypatch.setattr(coordinator, "_PROOF_GRACE_SHARE", 1000)
-    instance, iterated, advance = layout(30), [], _Solver.advance
+    instance, iterated, advance = layout(30), [], Call.advance
 
     def counted(solver, limit):
         iterated.append(solver.iterations)
         return advance(solver, limit)
 
-    monkeypatch.setattr(_Solver, "advance", counted)
+    monkeypatch.setattr(Call, "advance", counted)
     monkeypatch.setattr(Prover, "dnn_bound", slowly(Prover.dnn_bound))
     qapbb.solve(instance, certificate=proof, callback=lambda _: max(iterated, default=0) > 60)
     assert qapbb.verify(instance, proof).lower_bound > qapbb.lower_bound(instance, "GLB").value + 2

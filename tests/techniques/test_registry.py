@@ -51,7 +51,7 @@ def weak_plan(name):
     bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else ("DNN",)
     return plan_of(
         bounds, (), ("GLB",) * (name == "subtrees"), name == "rounding", 4,
-        CascadeTuning(split_work=100), bundles={"cost": 1, "reach": np.inf, "distinct": 0},
+        CascadeTuning(split_work=100), bundles={"first_rise": 10, "quantile": 1, "distinct": 0},
         cycles={} if name == "cycles" else None,
     )  # fmt: skip
 
