@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import circulant
 
 import qapbb
 from qapbb.api.search_job import SearchJob
@@ -104,6 +105,34 @@ def layout(n, seed=0):
     return qapbb.Instance(symmetric(flows), grid(n, 4))
 
 
+def mirrored(seed):
+    """Classes of several sizes, some idle, on a cube, a ring, a one-way ring or a grid."""
+    rng = np.random.default_rng(seed)
+    ring, one_way = circulant([0, 1, 4, 2, 7, 2, 4, 1]), circulant(rng.permutation(8)).T
+    b = [hypercube(8), ring, one_way, grid(8, 2), hypercube(8) ** 2 % 7][seed % 5]
+    groups = np.r_[0, 0, 0, 1, rng.integers(0, 5, 4)]
+    flows = rng.integers(-3, 9, (5, 5))
+    flows[4] = flows[:, 4] = 0
+    a = flows[groups][:, groups] * (1 - np.eye(8, dtype=int))
+    # These keep a part of the group.
+    c = np.outer(rng.integers(0, 9, 5)[groups], b[0]) * (seed % 7 == 0)
+    forbidden = [(i, 0) for i in (groups == 1).nonzero()[0]] * (seed % 11 == 0)
+    if seed % 2:
+        return qapbb.Instance(b, a, c.T, forbidden=[pair[::-1] for pair in forbidden])
+    return qapbb.Instance(a, b, c, forbidden=forbidden)
+
+
+def two_sites(seed):
+    """By the seed: with a spare room, a forbidden pair, linear costs, or A and B exchanged."""
+    rng, size = np.random.default_rng(seed), 7 + seed % 2
+    rooms = rng.integers(0, 9, (8, 2)) + 60 * (np.arange(8) > 3)[:, None]
+    distances = abs(rooms[:, None] - rooms).sum(2)
+    flows = rng.integers(0, 9, (size, size)) * (rng.random((size, size)) < 0.7)
+    matrices = (distances, flows) if seed % 4 == 1 else (flows, distances)
+    linear = rng.integers(0, 50, (size, 8)) * (seed % 3 == 0)
+    return qapbb.Instance(*matrices, linear, forbidden=[(0, 1)] * (seed % 5 == 0))
+
+
 @cache
 def enumerate_all(instance):
     """Every permitted permutation and its cost, computed without any of the solver's code."""
@@ -162,7 +191,7 @@ def plan_of(bounds, named=None, engines=(), heuristic=False, iterations=None, tu
     )  # fmt: skip
 
 
-def solve_with(instance, plan, tight=False, **question):
+def solve_with(instance, plan, tight=False, certificate=None, **question):
     """Solve by a plan of the test's own.
 
     `tight` sets a cutoff that only optimal solutions beat. Every prune is then as bold as it can
@@ -172,11 +201,13 @@ def solve_with(instance, plan, tight=False, **question):
         margin = 1 if instance.is_integer else 100 * tolerance(instance) + 1e-30
         question["cutoff"] = optimum(instance) + margin
     session, statement = Session(Limits(workers=1)), make_statement(instance, **question)
-    strategy = Strategy(without=tuple(TECHNIQUES))
-    with session.open():
+    strategy = Strategy(certified=bool(certificate), without=tuple(TECHNIQUES))
+    with session.open() as files:
         job = SearchJob(session, Outlook(state := State(statement, strategy)))
         job.plan = equipped(replace(plan, needs=job.plan.needs), state.problem, plan.techniques)
         state.plant_root()
+        if certificate:
+            job.start_certificate(certificate, files)
         return session.run(job)
 
 
@@ -200,9 +231,12 @@ def decode(data):
 
     def inflate(value, blob):
         if isinstance(value, dict) and "shape" in value:
-            flat = np.frombuffer(
-                blob, f"<i{value['bytes']}", int(np.prod(value["shape"])), value["start"]
-            )
+            count, width, start = int(np.prod(value["shape"])), value["bytes"], value["start"]
+            if value.get("planes"):
+                planes = np.frombuffer(blob, "i1", count * width, start).reshape(width, count)
+                flat = sum(plane.astype(np.int64) << 8 * k for k, plane in enumerate(planes))
+            else:
+                flat = np.frombuffer(blob, f"<i{width}", count, start)
             return flat.astype(np.int64).reshape(value["shape"])
         if isinstance(value, dict):
             return {key: inflate(item, blob) for key, item in value.items()}

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from qapbb.bounds.interface import Bound, Request
 
 _CHUNK_WORK = 200_000  # between two looks at the stop flag
 _WRECKED = 0.25  # of the spread: an iterate so far below the known bound would spoil its children
+_LOSS = 0.01, 1e-7, 3e-4  # its share of the gap, and the least and the most of the spread
 
 
 class Call:
@@ -50,8 +52,8 @@ class Call:
         """A few iterations, and the bound that they give. True if it prunes."""
         # 1. Keep G's width and the cuts up to date.
         now, tuning, request = self.now, self.tuning, self.request
-        # Few classes give G many small columns, without which a long iteration cycles.
-        fineness = len(now.start.qap.c) / self.sub.size if request.converge else 1.0
+        # Few classes give G many small columns, without which the iteration cycles.
+        fineness = len(now.start.qap.c) / self.sub.size
         fineness *= min(tuning.usual_pairs / now.space.pairs, 1)
         now.negligible = fineness * min(
             tuning.negligible_column, tuning.negligible_share * self.residuals.last
@@ -213,13 +215,22 @@ class Call:
         gap = self.request.control.threshold - self.latest.value
         return self.request.certify is not None or self.allowance > self.tuning.allowed_share * gap
 
+    @property
+    def _bearable_loss(self) -> float:
+        """Of the bound, when a certificate rounds the multipliers."""
+        margin, (share, least, most) = self.best_estimate - self.request.control.threshold, _LOSS
+        loss = min(margin / 2 if margin > 0 else -share * margin, most * self.spread)
+        return max(0.0 if self.request.converge else loss, least * self.spread)
+
     def _prove(self, dual: Multipliers, wanted: float = -math.inf) -> bool:
         """In float64, or in a certificate's integers. That keeps none which falls short."""
         certify, transposed = self.request.certify, self.now.start.transposed
         self.earlier_work += 800 + 6 * self.now.step_work
         if certify is None:
             return self._accept(certified_bound(self.sub, dual))
-        proved = certify(self.sub, dual, transposed, wanted)
+        prove, loss = partial(certify, self.sub, dual, transposed, wanted), self._bearable_loss
+        # In very regular data the rounding errors do not cancel.
+        proved = prove(loss) or prove(loss / 30)
         return proved is not None and self._accept(proved)
 
     def _accept(self, proved: Bound) -> bool:

@@ -33,7 +33,6 @@ class Multipliers(NamedTuple):
     regions: Mask
     cuts: Ints  # as the members of `Triangles`
     mu: Floats
-    noise: float  # about how far an entry of Q is from where the iteration would end
 
 
 def certified_bound(sub: Subproblem, dual: Multipliers) -> Bound:

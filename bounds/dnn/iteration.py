@@ -215,12 +215,8 @@ class Iteration:
 
     def multipliers(self) -> Multipliers:
         """Those of the last `bound`."""
-        start, pairs, size, sides = (
-            self.start,
-            self.space.pairs,
-            len(self.start.allowed),
-            self.sides,
-        )
+        start, pairs, sides = self.start, self.space.pairs, self.sides
+        size = len(start.allowed)
         e, (i, j) = self.space.weight[:pairs].astype(float), start.allowed.nonzero()
         g = from_panels(self.g.rows, self.g.width, pairs)[PROBES:].T / e[:, None]
         t = from_panels(self.run.t, len(self.space.demand), pairs) / e
@@ -233,19 +229,8 @@ class Iteration:
             shifts = (tilt @ sigma.T)[:, i, j]
             u -= shifts
             t[:size] += shifts - (tilt * centres).sum(2)[:, i]
-        cuts = self.cuts
-        return Multipliers(
-            start.qap,
-            start.allowed,
-            start.scale,
-            g,
-            t,
-            u,
-            start.regions,
-            cuts.members,
-            cuts.mu.copy(),
-            start.residual / pairs,
-        )
+        cuts = self.cuts.members, self.cuts.mu.copy()
+        return Multipliers(start.qap, start.allowed, start.scale, g, t, u, start.regions, *cuts)
 
     def x(self) -> Floats:
         x, pairs = np.zeros(self.start.allowed.shape), self.space.pairs

@@ -47,8 +47,8 @@ class DnnTuning(NamedTuple):
     # Towards 2 the iteration is faster, and nearer to cycling.
     relaxation: float = 1.8
     # As in `Pace`. An error between two large columns is corrected by both, so the first must be
-    # near 2 (see `splitting`). The second must be above 1 / 2.
-    stiffness: float = 1.75
+    # above 1 + relaxation / 2 (see `splitting`). The second must be above 1 / 2.
+    stiffness: float = 1.95
     damping: float = 0.6
     least_rest: float = 0.12
     # How far a cut's multiplier goes towards making it tight.

@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -59,13 +59,7 @@ def start_search(
             state.incumbent.offer_plan(statement.today)
         state.plant_root(session.deadline - time.monotonic())
         if certificate is not None:
-            from qapbb.nodes.proving import root_record
-
-            records, is_empty = root_record(state.problem)
-            if is_empty:
-                state.feasible, state.level = False, math.inf
-            state.proof = ProofLog.create(certificate, statement)
-            files.enter_context(closing(state.proof)).append(records)
+            job.start_certificate(certificate, files)
         if folder:
             session.recorder.start(folder, job)
         return session.run(job)
@@ -166,6 +160,15 @@ class SearchJob(Job[Result]):
         return Result(**result_fields(self.state, reason))
 
     # The certificate
+
+    def start_certificate(self, path: Source, files: ExitStack) -> None:
+        from qapbb.nodes.proving import root_record
+
+        records, is_empty = root_record((state := self.state).problem)
+        if is_empty:
+            state.feasible, state.level = False, math.inf
+        state.proof = ProofLog.create(path, state.statement)
+        files.enter_context(closing(state.proof)).append(records)
 
     def _hear(self, outcome: Outcome) -> None:
         if self.state.proof:

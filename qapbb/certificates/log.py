@@ -17,7 +17,7 @@ from qapbb.files.writing import is_device
 from qapbb.model.rules import KINDS
 from qapbb.model.statement import Statement
 from qapbb.verifier.exact import Exact, digest_of
-from qapbb.verifier.records import MAGIC, MAGIC_WITH_RULES
+from qapbb.verifier.records import MAGIC
 
 _CHUNK = 2**20
 
@@ -33,7 +33,7 @@ class ProofLog:
             self._file = open(self._path, mode, buffering=0)  # noqa: SIM115  (see close)
 
     @classmethod
-    def create(cls, path: Source, statement: Statement, magic: bytes = MAGIC) -> Self:
+    def create(cls, path: Source, statement: Statement) -> Self:
         instance, more = statement.instance, dict[str, Any]()
         for kind in KINDS:
             if rules := [rule for rule in statement.rules if rule.kind == kind]:
@@ -41,8 +41,6 @@ class ProofLog:
                 more[f"{kind}_by"] = [rule.distance for rule in rules]
         if statement.move_cost is not None:
             more |= {"today": statement.today, "move_cost": statement.move_cost.tolist()}
-        if more or len(instance.terms) > 1 or instance.capacity is not None:
-            magic = MAGIC_WITH_RULES
         fields = {
             "instance": digest_of(instance),
             "maximize": statement.maximize,
@@ -50,7 +48,7 @@ class ProofLog:
             **more,
         }
         log = cls(path, "wb")
-        log.append([magic, frame({"kind": "statement", **fields})])
+        log.append([MAGIC, frame({"kind": "statement", **fields})])
         return log
 
     @classmethod

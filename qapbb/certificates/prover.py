@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
@@ -10,9 +11,10 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from qapbb.arrays import Floats, Ints, Mask
 from qapbb.bounds.dnn.dual import Multipliers
 from qapbb.bounds.interface import Bound
+from qapbb.branching.children import Child
 from qapbb.branching.symmetry import Symmetry
 from qapbb.certificates.encoding import Fields, as_record, frame
-from qapbb.certificates.rounding import NODE_BITS, rounded
+from qapbb.certificates.rounding import BITS, rounded
 from qapbb.lap.augmenting import lap_bound, workspace
 from qapbb.presolve.scale import Value
 from qapbb.presolve.subproblem import Subproblem
@@ -43,30 +45,44 @@ class Prover:
         return self._accept({"kind": "enumeration"}, allowed, bounds, winner, 800.0)
 
     def dnn_bound(
-        self, sub: Subproblem, dual: Multipliers, transposed: bool, _wanted: float,
-        bits: int = NODE_BITS,
-    ) -> Bound:  # fmt: skip
-        """`sub`, `dual` and the result are in the iteration's own orientation."""
-        step = rounded(dual, self.exact.reach, bits) | {"transposed": transposed}
-        allowed = dual.allowed
-        if "classes" in step:
-            allowed = allowed[dual.qap.classes] & sub.allowed
-        bound = self._linear(step, allowed.T if transposed else allowed, 0.0)
+        self, sub: Subproblem, dual: Multipliers, transposed: bool, wanted: float, loss: float
+    ) -> Bound | None:
+        """In the iteration's own orientation. None, and no step, unless it is above `wanted`."""
+
+        def on_grid(bits: int) -> Bound:
+            step = rounded(dual, self.exact.reach, bits, loss) | {"transposed": transposed}
+            allowed = dual.allowed
+            if "classes" in step:
+                allowed = allowed[dual.qap.classes] & sub.allowed
+            return self._linear(step, allowed.T if transposed else allowed, 0.0)
+
+        before = self.forced
+        try:
+            bound = on_grid(BITS[0])
+        except FloatingPointError:
+            bound = on_grid(BITS[1])
+        if bound.value <= wanted:
+            self.forced = before
+            self.steps.pop()
+            return None
         return bound.transposed() if transposed else bound
 
     def record(
         self, threshold: Value, symmetry: Symmetry | None, rest: Mask | None,
-        children: list[tuple[int, int]], stays_open: bool = False,
+        children: Sequence[Child] = (), stays_open: bool = False,
     ) -> bytes:  # fmt: skip
         """Whatever the node loses costs `threshold` or more. `rest` is None if it is closed."""
         threshold = int(max(min(threshold, self.exact.reach + 1), -self.exact.reach))
         if rest is None:
             rest = (symmetry.strongest(self.forced) if symmetry else self.forced) < threshold
+        pairs = [pair for child in children for pair in child.pairs]
         fields = {
             "kind": "node", "node": self.mask, "threshold": threshold, "steps": self.steps,
-            "allowed": rest, "children": np.array(children, int).reshape(-1, 2),
+            "allowed": rest, "children": np.array(pairs, int).reshape(-1, 2),
             "stays_open": stays_open,
         }  # fmt: skip
+        if len(pairs) > len(children):
+            fields["starts"] = np.cumsum([len(child.pairs) for child in children[:-1]], dtype=int)
         for name, group in zip(("row_symmetries", "column_symmetries"), symmetry or ()):
             fields[name] = [{"image": image} for image in group.generators]
         return frame(fields)

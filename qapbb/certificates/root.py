@@ -10,7 +10,6 @@ from qapbb.bounds.dnn.dual import Multipliers, certified_bound
 from qapbb.bounds.interface import Bound
 from qapbb.certificates.log import ProofLog
 from qapbb.certificates.prover import Prover
-from qapbb.certificates.rounding import NODE_BITS, ROOT_BITS
 from qapbb.errors import InputError
 from qapbb.files.reading import Source
 from qapbb.files.writing import check_ending
@@ -18,7 +17,6 @@ from qapbb.model.statement import make_statement
 from qapbb.presolve.problem import Problem
 from qapbb.presolve.subproblem import Subproblem
 from qapbb.verifier.exact import Exact
-from qapbb.verifier.records import MAGIC, MAGIC_WITH_CLASSES
 
 
 class RootCertificate:
@@ -40,26 +38,23 @@ class RootCertificate:
         self.overflowed = False  # then what it wrote holds GLB alone
 
     def certify(
-        self, sub: Subproblem, dual: Multipliers, transposed: bool, _wanted: float
+        self, sub: Subproblem, dual: Multipliers, transposed: bool, _wanted: float, loss: float
     ) -> Bound:
         bound = certified_bound(sub, dual)
         if bound.value > self._best[0]:
-            self._best = bound.value, (sub, dual, transposed)
+            self._best = bound.value, (sub, dual, transposed, -math.inf, loss)
         return bound
 
     def write(self) -> int:
         """Returns the bound that it proves."""
-        magic = MAGIC
         if self._root.sum() == len(self._root):
             records, bound = [], self._exact.cost(self._root.nonzero()[1])
         else:
             prover = Prover(self._exact, self._root)
             value = max(prover.cheap_bound(prover.entered).value, self._dnn_step(prover))
-            if any("classes" in step for step in prover.steps):
-                magic = MAGIC_WITH_CLASSES
-            records = [prover.record(math.inf, None, prover.entered, [], stays_open=True)]
+            records = [prover.record(math.inf, None, prover.entered, stays_open=True)]
             bound = int(value)
-        with closing(ProofLog.create(self._path, self._statement, magic)) as log:
+        with closing(ProofLog.create(self._path, self._statement)) as log:
             try:
                 log.append(records)
                 log.conclude(self._exact, bound, None)
@@ -69,12 +64,10 @@ class RootCertificate:
         return bound
 
     def _dnn_step(self, prover: Prover) -> float:
-        """Multipliers that dwarf the costs would overflow the finer grid, or even both."""
         if self._best[1] is None:
             return -math.inf
-        sub, dual, transposed = self._best[1]
-        for bits in ROOT_BITS, NODE_BITS:
-            with suppress(FloatingPointError):
-                return prover.dnn_bound(sub, dual, transposed, -math.inf, bits).value
+        with suppress(FloatingPointError):
+            if bound := prover.dnn_bound(*self._best[1]):
+                return bound.value
         self.overflowed = True
         return -math.inf

@@ -25,8 +25,8 @@ def root_record(problem: Problem) -> tuple[list[bytes], bool]:
         return [], False
     prover = Prover(exact_form(problem), root)
     if prover.cheap_bound(prover.entered).value == math.inf:
-        return [prover.record(math.inf, None, None, [])], True
-    return [prover.record(math.inf, None, prover.entered, [], stays_open=True)], False
+        return [prover.record(math.inf, None, None)], True
+    return [prover.record(math.inf, None, prover.entered, stays_open=True)], False
 
 
 class ProvingVisit(Visit):
@@ -39,11 +39,10 @@ class ProvingVisit(Visit):
         # A node that propagation settles needs no record: the verifier propagates too.
         if self.prover is not None:
             threshold = self.problem.round_up(self.incumbent.best[0])
-            children = [child.pairs[0] for child in reversed(self.branches)]
             rest = self.branches[-1].allowed if self.branches else self.kept
             stays_open = self.kept is not None
             self.proof.append(
-                self.prover.record(threshold, self.symmetry, rest, children, stays_open)
+                self.prover.record(threshold, self.symmetry, rest, self.branches[::-1], stays_open)
             )
         return nodes
 

@@ -9,6 +9,8 @@ from qapbb.model.rules import Conflicts
 from qapbb.presolve.hashing import hashes, row_hashes, scramble
 from qapbb.presolve.subproblem import Subproblem
 
+Pairs = list[tuple[int, int]]
+
 
 def twin_labels(matrix: Floats, signatures: Floats) -> Ints:
     """For each index the least one that it can be swapped with. Hashes only propose it."""
@@ -56,21 +58,25 @@ def by_class(x: Floats, sub: Subproblem) -> Floats:
     return np.minimum(x * rows[:, None] * columns, 1)
 
 
-def fix_twins(twins: tuple[Ints, Ints], placement: Ints, allowed: Mask) -> bool:
-    """Where only twins are left for a line, give it the first of them. True if any was fixed."""
+def fix_twins(twins: tuple[Ints, Ints], placement: Ints, allowed: Mask) -> tuple[bool, Pairs]:
+    """Where only twins are left for a line, give it the first of them.
+
+    Returns whether those twins are locations, and each twin with its line.
+    """
     for side, labels in zip((allowed, allowed.T), twins):
         lowest = np.where(side, labels[:, None], len(labels)).min(0)
         theirs = (lowest == np.where(side, labels[:, None], -1).max(0)) & (side.sum(0) > 1)
-        used, fixed = np.zeros(len(labels), bool), False
+        used, fixed = np.zeros(len(labels), bool), Pairs()
         for line in theirs.nonzero()[0]:
             members = side[:, line].nonzero()[0]
             if (side[members] == side[members[0]]).all() and not used[members].all():
-                used[member := members[used[members].argmin()]] = fixed = True
+                used[member := members[used[members].argmin()]] = True
+                fixed.append((member, line))
                 facility, location = (member, line) if side is allowed else (line, member)
                 placement[facility] = location
         if fixed:
-            return True
-    return False
+            return side is not allowed, fixed
+    return False, []
 
 
 class Merged(NamedTuple):

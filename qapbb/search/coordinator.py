@@ -30,7 +30,7 @@ class Coordinator:
         self, state: State, plan: Plan, limits: Limits, executor: Executor, memory: MemoryBudget,
         hear: Callable[[Outcome], None],
     ) -> None:  # fmt: skip
-        """`hear` gets each outcome of the tree before it counts, and may raise to stop the run."""
+        """`hear` gets each outcome of a search before it counts, and may raise to stop the run."""
         self.state, self.plan, self.executor, self.memory = state, plan, executor, memory
         self.effort, self._hear = Effort(state, plan, limits, executor.capacity), hear
         self.cache = WarmCache()
@@ -109,15 +109,20 @@ class Coordinator:
         if ended := self.executor.collect(timeout):
             if ended[1] and ended[0] in self.state.in_flight:
                 self._hear(ended[1])  # until after this, the task's nodes count as open
+            elif ended[1] and (side := self._side_of(ended[0])):
+                self._hear(Outcome(proof=side.proof(ended[1])))
             self.consistent = False
             self._absorb(*ended)
             self.consistent = True
+
+    def _side_of(self, task: Task) -> Side | None:
+        return next((side for side in self._sides if side.task is task), None)
 
     def _absorb(self, task: Task, outcome: Outcome | None) -> None:
         state = self.state
         if not isinstance(task, NodeTask):
             self.effort.absorb(task, outcome)
-        elif side := next((side for side in self._sides if side.task is task), None):
+        elif side := self._side_of(task):
             side.absorb(outcome)
         else:
             for family in [task.nodes] if outcome is None else outcome.families:

@@ -45,6 +45,10 @@ class Side(ABC):
         self.open = [family for family in self.open if family]
         return self.task
 
+    def proof(self, outcome: Outcome) -> list[bytes]:
+        """What a certificate has to hold before this outcome is absorbed."""
+        return []
+
     def absorb(self, outcome: Outcome | None) -> None:
         assert self.task is not None
         self.open += [self.task.nodes] if outcome is None else outcome.families

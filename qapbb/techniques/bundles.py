@@ -26,7 +26,7 @@ _FEWEST_BITS = 0.9  # so that a line has two children at least
 
 @dataclass(frozen=True)
 class Bundles(Technique):
-    safe_with = Need.LIST, Need.RULES, Need.TERMS
+    safe_with = Need.CERTIFICATE, Need.LIST, Need.RULES, Need.TERMS
     first_rise: float = 0.004  # k, until children have shown it
     quantile: float = 0.4  # of the k that they have shown, by which bundles are sized
     x_floor: float = 0.005  # added to each child's x, which has not converged

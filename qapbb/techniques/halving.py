@@ -8,7 +8,7 @@ from qapbb.nodes.visit import Visit
 
 
 class Halving(Technique):
-    safe_with = Need.LIST, Need.RULES, Need.TERMS
+    safe_with = Need.CERTIFICATE, Need.LIST, Need.RULES, Need.TERMS
 
     def split(self, visit: Visit) -> list[Child]:
         if not (iterate := visit.new_warm.get(MAIN.name)):

@@ -12,6 +12,8 @@ import numpy as np
 
 from qapbb.arrays import Ints, Mask
 from qapbb.branching.automorphisms import all_automorphisms
+from qapbb.certificates.encoding import Fields
+from qapbb.certificates.twins import fork_fields, twins_record
 from qapbb.nodes.node import Fork, Node, pack_placement, unpack
 from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.visit import Visit
@@ -29,14 +31,16 @@ class Images(NamedTuple):
 
 
 class Isomorphs(Technique):
-    safe_with = Need.RULES, Need.TERMS
+    safe_with = Need.CERTIFICATE, Need.RULES, Need.TERMS
 
     def propagate(self, visit: Visit, placement: Ints, allowed: Mask) -> bool:
         if visit.node.path and not visit.round and (images := images_of(visit.problem)):
             with visit.ledger.counting(self.name) as tally:
-                before = int(allowed.sum())
-                _forbid_images(images, visit.node.path, placement, allowed)
-                tally.pruned = before - int(allowed.sum())
+                before, forks = allowed.copy(), list[Fields]() if visit.plan.certified else None
+                _forbid_images(images, visit.node.path, placement, allowed, forks)
+                tally.pruned = int(before.sum() - allowed.sum())
+                if forks:
+                    visit.proof.append(twins_record(before, *images[:2], forks))
             return True
         return False
 
@@ -47,12 +51,13 @@ class Isomorphs(Technique):
         """Notes in each path what the earlier siblings cover. The last child is the earliest."""
         if visit.node.path is not None and images_of(visit.problem):
             placement, pack = pack_placement(visit.sub.placement), visit.offspring().pack
-            unsettled = np.ones_like(visit.sub.allowed)
+            rows, columns = (group.orbit for group in visit.find_symmetry())
+            orbit, unsettled = rows[:, None] * len(rows) + columns, np.ones_like(visit.sub.allowed)
             for node, child in zip(nodes[::-1], visit.branches[::-1]):
                 fork = Fork(placement, pack(child.allowed & unsettled))
                 # A child with several pairs also forbids those of its later siblings.
                 node.path = (*visit.node.path, fork) if len(child.pairs) == 1 else None
-                unsettled[tuple(zip(*child.pairs))] = False
+                unsettled &= ~np.isin(orbit, orbit[tuple(zip(*child.pairs))])
 
 
 @per_problem
@@ -70,12 +75,19 @@ def images_of(problem: Problem) -> Images | None:
     return None
 
 
-def _forbid_images(group: Images, path: tuple[Fork, ...], placement: Ints, allowed: Mask) -> None:
-    """Narrow `allowed` in place. It may lose a fixed pair, which closes the node."""
+def _forbid_images(
+    group: Images, path: tuple[Fork, ...], placement: Ints, allowed: Mask,
+    reasons: list[Fields] | None,
+) -> None:  # fmt: skip
+    """Narrow `allowed` in place. It may lose a fixed pair, which closes the node.
+
+    `reasons` gets the forks, and enough of their symmetries, for a certificate.
+    """
+    allowed = allowed.T if group.transposed else allowed
     classes, images, size = group.classes, group.images, len(placement)
     holders, matched = _holders(group, placement), np.zeros(size, bool)
     members = np.arange(classes.max() + 1)[:, None] == classes
-    settled, fitting = np.zeros(members.shape, bool), np.arange(images.shape[1])
+    fitting = np.arange(images.shape[1])
     for fork in path:
         # 1. The symmetries that take the ancestor's pairs into this node's.
         earlier, open_pairs = unpack(*fork)
@@ -91,9 +103,22 @@ def _forbid_images(group: Images, path: tuple[Fork, ...], placement: Ints, allow
         closed = ~open_pairs & (earlier < 0)[:, None] & ~np.isin(np.arange(size), earlier)
         reaches = np.zeros((size, size), np.float32)
         reaches[np.arange(size)[:, None], images[:, fitting]] = 1
-        closed = (closed.T if group.transposed else closed).astype(np.float32)
-        settled |= members @ closed @ reaches > 0
-    allowed &= ~(settled[classes].T if group.transposed else settled[classes])
+        closed = members @ (closed.T if group.transposed else closed).astype(np.float32)
+        lost = allowed & (closed @ reaches > 0)[classes]
+        allowed &= ~lost
+        if reasons is not None and lost.any():
+            chosen = _covering(images[:, fitting].T, closed > 0, members @ lost)
+            reasons.append(fork_fields(earlier, open_pairs, chosen))
+
+
+def _covering(images: Ints, closed: Mask, lost: Mask) -> Ints:
+    """Some of the images that between them take `closed` to all of `lost`, by class."""
+    chosen = []
+    while lost.any():
+        own, location = np.argwhere(lost)[0]
+        chosen.append(image := images[((images == location) & closed[own]).any(1).argmax()])
+        lost[:, image] &= ~closed
+    return np.array(chosen)
 
 
 def _holders(group: Images, placement: Ints) -> Ints:

@@ -9,19 +9,23 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from qapbb.bounds.registry import BASE, MAIN
+from qapbb.certificates.encoding import frame
 from qapbb.nodes.incumbent import Beside, Incumbent
 from qapbb.nodes.node import Node, root_node
 from qapbb.nodes.plan import Plan
-from qapbb.nodes.technique import Technique
+from qapbb.nodes.technique import Need, Technique
 from qapbb.presolve.problem import Problem
 from qapbb.presolve.scale import Rational, float_below
 from qapbb.search.sides import SLICE, Side, has_room_for_sides
 from qapbb.search.state import State
 from qapbb.search.tasks import NodeTask, Outcome
 
+_MOST_RECORDS = 200_000  # that wait in memory for the end of their pass
+
 
 @dataclass(frozen=True)
 class Probing(Technique):
+    safe_with = (Need.CERTIFICATE,)
     # It starts with the work of so many calls of the main bound, less the delay, which spares small
     # instances; one call counts for no more than `longest_call`. Then it gets a small share of the
     # other work, or half of all if it is ahead or may finish within `race_calls` calls.
@@ -33,7 +37,7 @@ class Probing(Technique):
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
         compiled = any(other.name == "subtrees" for other in plan.techniques)
-        return compiled and has_room_for_sides(problem, plan)
+        return (compiled or plan.certified) and has_room_for_sides(problem, plan)
 
     def side(self, state: State, plan: Plan) -> Side:
         return _Passes(self, state, plan.expected_work(MAIN.name, state.problem.root()))
@@ -46,6 +50,7 @@ class _Passes(Side):
         self.proved: Rational = state.bound()
         self.cutoff, self.stride = self.proved, 0.0
         self._pass_start = self._last_pass = 0.0  # in its own work
+        self._records: list[bytes] = []  # of this pass, for a certificate
 
     def _is_due(self, others_work: float, idle: bool) -> bool:
         tuning, work = self.tuning, self.ledger.work
@@ -84,6 +89,17 @@ class _Passes(Side):
             self.stride = max(self.stride / 2, problem.step)
         self._last_pass, self._pass_start = work, self.ledger.work
         self.cutoff = problem.round_up(Fraction(self.proved) + Fraction(self.stride))
+
+    def proof(self, outcome: Outcome) -> list[bytes]:
+        """Of a whole pass, unless the tree has already proved as much."""
+        self._records += outcome.proof
+        if self.open or outcome.families:
+            self.done = len(self._records) > _MOST_RECORDS
+            return []
+        records, self._records = self._records, []
+        if not self.state.proof or self.cutoff <= self.state.bound():
+            return []
+        return [frame({"kind": "pass", "records": len(records)}), *records]
 
     def _learn(self, outcome: Outcome) -> None:
         state, problem = self.state, self.state.problem

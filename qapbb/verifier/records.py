@@ -11,9 +11,7 @@ import numpy as np
 
 from qapbb.arrays import Ints, Mask
 
-MAGIC = b"qapbb certificate 1\n"
-MAGIC_WITH_CLASSES = b"qapbb certificate 2\n"
-MAGIC_WITH_RULES = b"qapbb certificate 3\n"
+MAGIC = b"qapbb certificate 3\n"  # each version only adds to the one before
 LARGEST = 2**60  # of any integer in a record
 _LONGEST_JSON = 2**20
 _PAST_THE_LIMIT = "checking it is past the limit of work for a file of this size; see --no-limit"
@@ -94,9 +92,15 @@ class Record:
             )
             require(fits, f"{key} has a wrong shape")
         start, count = where.integer("start", 0), math.prod(lengths)
-        require(width in (1, 2, 4, 8) and start + count * width <= len(self._data), f"{key} is cut")
+        in_planes = where.equals("planes", True)
+        fits = (in_planes or width in (1, 2, 4, 8)) and start + count * width <= len(self._data)
+        require(fits, f"{key} is cut")
         self.budget.spend(20_000 + 5 * count)
-        values = np.frombuffer(self._data, f"<i{width}", count, start).astype(np.int64)
+        if in_planes:
+            digits = np.frombuffer(self._data, np.int8, count * width, start).reshape(width, count)
+            values = 256 ** np.arange(width) @ digits
+        else:
+            values = np.frombuffer(self._data, f"<i{width}", count, start).astype(np.int64)
         require(
             not count or least <= values.min() <= values.max() <= most, f"{key} is out of range"
         )
@@ -117,7 +121,7 @@ def read_records(file: BinaryIO, size: int, budget: Budget) -> Iterator[Record]:
     first = file.read(len(MAGIC))
     require(first != b"", "the file is empty; a bound that was killed has to be resumed")
     require(first.startswith(MAGIC[:-2]), "this is not a qapbb certificate")
-    known = first in (MAGIC, MAGIC_WITH_CLASSES, MAGIC_WITH_RULES)
+    known = first[-2:] in (b"1\n", b"2\n", MAGIC[-2:]) and len(first) == len(MAGIC)
     require(known, "the certificate has a format version that this qapbb does not know")
     digest = hashlib.sha256(first)
 

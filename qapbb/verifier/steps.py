@@ -99,7 +99,7 @@ def _gilmore_lawler(node: Reduced) -> Linear:
 def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     """The doubly nonnegative bound. Pairs are p = (i, j) and q = (k, l), numbered row by row,
     where i and k are classes of facilities."""
-    classes, demand, (a, ruled) = _classes(step, node)
+    classes, demand, (a, ruled) = classes_of(step, node)
     size, rows = len(allowed), len(demand)
     usable = np.array([allowed[classes == row].any(0) for row in range(rows)])
     i, j = usable.nonzero()
@@ -109,19 +109,21 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
         step.integer("t_unit", 1, 2**50),
     )
     g = step.array("g", count, range(count + 17))
+    g_unit = step.integer("g_unit", 1, 2**26) if step.has("g_unit") else 1
     step.budget.spend(count * usable.size * (15 + (g.shape[1] + rows + size + len(ruled)) / 20))
     t, u = step.array("t", rows + size, count), step.array("u", rows, count)
     sides = 2 * step.mask("regions", range(65), size) - 1
     step.budget.spend(len(sides) * usable.size**2 / 10)
     coupling, mu_total = _cuts(step, len(sides), demand)
-    dual_most = g.shape[1] * magnitude(g) ** 2 + 2 * mu_total
+    dual_most = g.shape[1] * (g_unit * magnitude(g)) ** 2 + 2 * mu_total
     dual_most += t_unit * (2 * magnitude(t) + magnitude(u))
     entry_most = 2 * weight * products(node.a, node.b) + dual_most
     total_most = (4 * size + 2) * entry_most + 2 * weight * magnitude(node.c)
     fits = dual_most < 2**53 and total_most < _ROOM
     require(fits, "the multipliers are large enough to overflow")
 
-    t, u, pairs, lines = t * t_unit, u * t_unit, np.arange(count), np.eye(rows + size)
+    g, t, u = g * g_unit, t * t_unit, u * t_unit
+    pairs, lines = np.arange(count), np.eye(rows + size)
     # (of_q @ of_p.T)[q, p] = T[i, q] + T[m + j, q] - G[p] G[q]
     of_q, of_p = np.hstack([t.T, -g]).astype(float), np.hstack([lines[i] + lines[rows + j], g])
     by_region = coupling.reshape(len(sides), rows * rows).T.astype(float)
@@ -149,7 +151,7 @@ def _lifted(step: Record, node: Reduced, allowed: Mask) -> Linear:
     return Linear(spread[classes] + 2 * weight * node.c, constant, 4 * weight)
 
 
-def _classes(step: Record, node: Reduced) -> tuple[Ints, Ints, list[Ints]]:
+def classes_of(step: Record, node: Reduced) -> tuple[Ints, Ints, list[Ints]]:
     """Each facility's class, each class's size, and the flows and rules between two classes."""
     size = len(node.c)
     classes: Ints = np.arange(size)

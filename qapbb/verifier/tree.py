@@ -1,37 +1,54 @@
 """The open nodes of a proof. A node is a mask of allowed pairs, and stands for its permutations.
 
-The invariant: every permutation of the root costs at least `floor`, or costs the same as one in an
-open node; and no permutation in an open node costs less than that node's bound.
+Unless the optimum is at least `floor`, some open node holds an optimal permutation, has a bound at
+most the optimum, and keeps the promise of each of its forks: see docs/certificates.md.
 """
 
-import hashlib
+from typing import NamedTuple
 
 import numpy as np
 
-from qapbb.arrays import Ints, Mask
-from qapbb.verifier.exact import Exact, Reduced, propagate
+from qapbb.arrays import Mask
+from qapbb.verifier.exact import Exact, propagate
 from qapbb.verifier.records import Record, require
 from qapbb.verifier.steps import pair_bounds
+from qapbb.verifier.symmetries import by_twins, fixed_pairs, key_of, orbits
+
+
+class Open(NamedTuple):
+    bound: int
+    forks: tuple[bytes, ...] | None  # None below a child with several pairs
 
 
 class Tree:
     def __init__(self, problem: Exact, root: Mask) -> None:
-        self.problem, self.floor = problem, problem.reach + 1
-        self.open: dict[bytes, int] = {}
-        self._add(root, -problem.reach)
+        self.problem, self.root, self.floor = problem, root, problem.reach + 1
+        self.open: dict[bytes, Open] = {}
+        self._add(root, -problem.reach, ())
 
     @property
     def bound(self) -> int:
         """No permutation costs less. Above `problem.reach`, there is none."""
-        return min([self.floor, *self.open.values()])
+        return min([self.floor, *(node.bound for node in self.open.values())])
 
     def visit(self, record: Record) -> None:
         """Replace an open node by what the record leaves of it."""
+        require(record.equals("kind", "node") or record.equals("kind", "twins"), "expected a node")
         problem = self.problem
         whole = record.mask("node", problem.size, problem.size)
-        require(_key(whole) in self.open, "its node is not open")
-        bound, node = self.open.pop(_key(whole)), problem.reduce(whole)
+        require(key_of(whole) in self.open, "its node is not open")
+        bound, forks = self.open.pop(key_of(whole))
         record.budget.spend(problem.ruled.sum() * (20_000 + problem.size**3 / 10))
+        if record.equals("kind", "twins"):
+            everything = problem.reduce(np.ones_like(whole))
+            self._add(by_twins(record, everything, self.root, whole, forks or ()), bound, forks)
+        else:
+            self._bound_and_branch(record, whole, bound, forks)
+
+    def _bound_and_branch(
+        self, record: Record, whole: Mask, bound: int, forks: tuple[bytes, ...] | None
+    ) -> None:
+        problem, node, fixed = self.problem, self.problem.reduce(whole), fixed_pairs(whole)
         size, free = len(node.rows), np.ix_(node.rows, node.columns)
         require(size > 0, "its node has nothing left to assign")
         entered = whole[free]
@@ -53,8 +70,8 @@ class Tree:
             bounds = problem.round_up(pair_bounds(step, node, narrowed(step)))
             forced = np.maximum(forced, np.minimum(bounds, threshold))
 
-        row_orbit = _orbits(record.records("row_symmetries"), node, entered)
-        column_orbit = _orbits(record.records("column_symmetries"), node.transposed(), entered.T)
+        row_orbit = orbits(record.records("row_symmetries"), node, entered)
+        column_orbit = orbits(record.records("column_symmetries"), node.transposed(), entered.T)
         orbit = row_orbit[:, None] * size + column_orbit
         best = np.full(size * size, -problem.reach)
         np.maximum.at(best, orbit, forced)
@@ -62,46 +79,33 @@ class Tree:
         rest = narrowed(record)
         require((rest == rest[row_orbit][:, column_orbit]).all(), "it splits an orbit of pairs")
 
-        for i, j in record.array("children", range(size + 1), 2, least=0, most=size - 1):
-            require(rest[i, j], "a child fixes a pair that is not allowed")
+        pairs = record.array("children", range(size + 1), 2, least=0, most=size - 1)
+        cuts = np.arange(1, len(pairs))
+        if record.has("starts"):
+            cuts = record.array("starts", range(size), least=0, most=size)
+        for i, j in (part.T for part in np.split(pairs, cuts) if len(part)):
+            require(rest[i, j].all(), "a child fixes a pair that is not allowed")
+            require((i == i[0]).all() or (j == j[0]).all(), "a child's pairs are not on one line")
+            whole[free] = rest
+            below = None if forks is None or len(i) > 1 else (*forks, key_of(fixed, whole))
             child = rest.copy()
-            child[i] = np.arange(size) == j
+            child[np.s_[i[0]] if (i == i[0]).all() else np.s_[:, j[0]]] = False
+            child[i, j] = True
             whole[free] = child
-            self._add(whole, int(forced[i, j]))
-            # A permutation with any pair of this orbit has its image in that child.
-            rest &= orbit != orbit[i, j]
+            self._add(whole, int(forced[i, j].min()), below)
+            # A permutation with any pair of these orbits has its image in that child.
+            rest &= ~np.isin(orbit, orbit[i, j])
         if record.equals("stays_open", True):
             whole[free] = rest
             least = np.where(rest, forced, threshold)
-            self._add(whole, int(max(least.min(0).max(), least.min(1).max())))
+            self._add(whole, int(max(least.min(0).max(), least.min(1).max())), forks)
         else:
             require(propagate(rest) is None, "its children leave permutations uncovered")
 
-    def _add(self, allowed: Mask, bound: int) -> None:
+    def _add(self, allowed: Mask, bound: int, forks: tuple[bytes, ...] | None) -> None:
+        """Any two open nodes differ on some line, so none can take another's place."""
         closed = self.problem.propagate(allowed)
         if closed is not None and closed.sum() == len(closed):
             self.floor = min(self.floor, self.problem.cost(closed.nonzero()[1]))
         elif closed is not None:
-            self.open[_key(closed)] = min(bound, self.open.get(_key(closed), bound))
-
-
-def _key(allowed: Mask) -> bytes:
-    return hashlib.sha256(np.packbits(allowed).tobytes()).digest()
-
-
-def _orbits(symmetries: list[Record], node: Reduced, allowed: Mask) -> Ints:
-    """The least row in each row's orbit, under permutations of the rows that change nothing."""
-    orbit, linear = np.arange(len(allowed)), np.where(allowed, node.c, 0)
-    require(len(symmetries) <= len(allowed), "it lists more symmetries than it can need")
-    for symmetry in symmetries:
-        s = symmetry.permutation("image", len(allowed))
-        layers = *zip(node.a, node.b), *zip(node.ruled, node.breaking)
-        quadratic = all(
-            not other.any() or (own[np.ix_(s, s)] == own).all() for own, other in layers
-        )
-        same = quadratic and (allowed[s] == allowed).all() and (linear[s] == linear).all()
-        require(same, "a symmetry is false")
-        for row, image in enumerate(s):
-            low, high = sorted((orbit[row], orbit[image]))
-            orbit[orbit == high] = low
-    return orbit
+            self.open[key_of(closed)] = Open(bound, forks)

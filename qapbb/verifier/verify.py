@@ -128,11 +128,17 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
     root, size = problem.square(statement.allowed), problem.size
     if asked is not None:
         compare(statement, problem, asked)
-    tree = Tree(problem, root)
-    while (record := next(records, None)) is not None and record.equals("kind", "node"):
-        tree.visit(record)
-    if record is None or not record.equals("kind", "claim"):
-        raise RejectedError("expected a node or the claim")
+    tree, proved = Tree(problem, root), -problem.reach
+    while not (record := _next(records)).equals("kind", "claim"):
+        if record.equals("kind", "pass"):  # a tree of its own
+            record.budget.spend(1e6 + problem.ruled.sum() * (20_000 + size**3 / 10))
+            other = Tree(problem, root)
+            for _ in range(record.integer("records", 0)):
+                other.visit(_next(records))
+            proved = max(proved, other.bound)
+        else:
+            tree.visit(record)
+    proved = max(proved, tree.bound)
 
     infeasible, cost = not record.has("bound"), None
     bound = (
@@ -147,8 +153,8 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
         require(cost == record.integer("cost"), "the solution does not have the stated cost")
     optimal = record.equals("optimal", True)
     require(not optimal or cost == bound, "the solution is called optimal, but is above the bound")
-    proved = f"{problem.objective(tree.bound)}, not {problem.objective(bound)}"
-    require(tree.bound >= bound, f"the nodes, with those left open, prove only {proved}")
+    shortfall = f"{problem.objective(proved)}, not {problem.objective(bound)}"
+    require(proved >= bound, f"the nodes, with those left open, prove only {shortfall}")
     require(next(records, None) is None, "there is more after the claim")
     side = "upper_bound" if maximize else "lower_bound"
     fields: dict[str, Any] = {side: None if infeasible else problem.objective(bound)}
@@ -156,3 +162,9 @@ def _check(instance: Instance, records: Iterator[Record], asked: Statement | Non
         valid=True, optimal=optimal, objective=None if cost is None else problem.objective(cost),
         infeasible=infeasible, maximize=maximize, **fields, **conditions(statement),
     )  # fmt: skip
+
+
+def _next(records: Iterator[Record]) -> Record:
+    if (record := next(records, None)) is None:
+        raise RejectedError("it ends without a claim")
+    return record

@@ -1,22 +1,9 @@
 """Halving by a cluster, against enumeration and with no heuristic."""
 
-import numpy as np
 import pytest
 
-import qapbb
 from qapbb.branching import halves
-from support import assert_optimal, plan_of, solve_with
-
-
-def two_sites(seed):
-    """By the seed: with a spare room, a forbidden pair, linear costs, or A and B exchanged."""
-    rng, size = np.random.default_rng(seed), 7 + seed % 2
-    rooms = rng.integers(0, 9, (8, 2)) + 60 * (np.arange(8) > 3)[:, None]
-    distances = abs(rooms[:, None] - rooms).sum(2)
-    flows = rng.integers(0, 9, (size, size)) * (rng.random((size, size)) < 0.7)
-    matrices = (distances, flows) if seed % 4 == 1 else (flows, distances)
-    linear = rng.integers(0, 50, (size, 8)) * (seed % 3 == 0)
-    return qapbb.Instance(*matrices, linear, forbidden=[(0, 1)] * (seed % 5 == 0))
+from support import assert_optimal, plan_of, solve_with, two_sites
 
 
 @pytest.mark.parametrize("tight", [True, False])

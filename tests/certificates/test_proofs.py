@@ -284,7 +284,7 @@ def test_the_verifier_is_short_and_loads_none_of_the_solver():
         for p in (ROOT / "qapbb" / "verifier").glob("*.py")
         for line in p.read_text().splitlines()
     ]
-    assert sum(map(bool, lines)) < 750
+    assert sum(map(bool, lines)) < 850
 
 
 def test_version_1_still_verifies():

@@ -8,9 +8,9 @@ import pytest
 import qapbb
 from qapbb.certificates.encoding import as_record
 from qapbb.verifier.exact import Exact
-from qapbb.verifier.records import MAGIC, MAGIC_WITH_CLASSES, RejectedError
+from qapbb.verifier.records import RejectedError
 from qapbb.verifier.steps import pair_bounds
-from support import best_with_each_pair, grid, hypercube, layout, make, optimum, symmetric
+from support import best_with_each_pair, grid, hypercube, layout, optimum, symmetric
 
 
 def with_twins(classes, seed=0, habit="plain"):
@@ -84,18 +84,12 @@ def test_cuts_on_classes_keep_their_strength(tmp_path):
     instance = qapbb.Instance(base.A[classes][:, classes], hypercube(16))
     plain = qapbb.lower_bound(instance, "DNN").value
     qapbb.lower_bound(instance, "DNN", certificate=tmp_path / "proof")
-    assert (tmp_path / "proof").read_bytes().startswith(MAGIC_WITH_CLASSES)
     verified = qapbb.verify(instance, tmp_path / "proof").lower_bound
     assert 0.998 * plain <= verified <= qapbb.solve(instance).objective
-
-
-def test_without_twins_the_format_is_version_1(tmp_path):
-    qapbb.lower_bound(make("signed", 6), "DNN", certificate=tmp_path / "proof")
-    assert (tmp_path / "proof").read_bytes().startswith(MAGIC)
 
 
 def test_version_2_still_verifies():
     samples = Path(__file__).parent / "samples"
     instance = qapbb.read(samples / "version2.dat")
-    assert (samples / "version2.proof").read_bytes().startswith(MAGIC_WITH_CLASSES)
+    assert (samples / "version2.proof").read_bytes().startswith(b"qapbb certificate 2")
     assert qapbb.verify(instance, samples / "version2.proof").lower_bound == optimum(instance)

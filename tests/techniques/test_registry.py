@@ -21,10 +21,12 @@ from support import (
     grid,
     layout,
     make,
+    mirrored,
     optimum,
     plan_of,
     solve_with,
     symmetric,
+    two_sites,
 )
 
 
@@ -46,9 +48,9 @@ def examples():
     yield from (make(kind, 6) for kind in ("twins", "symmetric", "past_2_53", "sparse"))
 
 
-def weak_plan(name):
+def weak_plan(name, bounds=("DNN",)):
     """With bounds so weak that the tree has to branch, and no heuristic but the technique's own."""
-    bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else ("DNN",)
+    bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else bounds
     return plan_of(
         bounds, (), ("GLB",) * (name == "subtrees"), name == "rounding", 4,
         CascadeTuning(split_work=100), bundles={"first_rise": 10, "quantile": 1, "distinct": 0},
@@ -64,16 +66,12 @@ def check_list(name, _folder):
 
 
 def check_certificate(name, folder):
-    """DNN closes what can be enumerated at the root, so the verifier judges a larger one too."""
-    for instance, bound in (
-        (make("twins", 8), "GLB"),
-        (make("sparse", 8), "GLB"),
-        (layout(15), "DNN"),
-    ):
-        options = {"heuristic": name == "rounding", "certificate": folder / "proof"}
-        result = qapbb.solve(instance, bound, **options)
-        assert qapbb.verify(instance, folder / "proof").optimal
-        assert instance.n > 8 or result.objective == optimum(instance)
+    plan = plan_of(("GLB",), (), probing={"delay": 0, "share": 1})
+    plan = plan if name in ("probing", "isomorphs") else weak_plan(name, ("GLB", "DNN"))
+    for instance in [two_sites(k) for k in range(4)] + [mirrored(k) for k in range(4)]:
+        result = solve_with(instance, plan, certificate=folder / "proof")
+        verdict = qapbb.verify(instance, folder / "proof")
+        assert verdict.optimal and verdict.objective == optimum(instance)
         yield result
 
 

@@ -144,7 +144,7 @@ def test_cut_extended_and_newer_files(genuine, judge):
     data = genuine[0]
     for broken in (b"", data[:10], data[: len(data) // 2], data[:-1], data + b"x"):
         assert not judge(broken).valid
-    assert "format version" in judge(data.replace(b"certificate 1", b"certificate 9", 1)).reason
+    assert "format version" in judge(data.replace(b"certificate 3", b"certificate 9", 1)).reason
 
 
 def test_absurd_sizes_take_no_memory(genuine, judge):

@@ -9,7 +9,7 @@ import pytest
 import qapbb
 from qapbb.certificates.encoding import frame
 from qapbb.verifier.exact import digest_of
-from qapbb.verifier.records import MAGIC_WITH_RULES
+from qapbb.verifier.records import MAGIC
 from support import decode, grid, layout
 
 PLAIN = layout(10, seed=1)
@@ -23,7 +23,7 @@ def forged(tmp_path):
         qapbb.solve(instance, certificate=(path := tmp_path / "proof"), workers=1, **question)
         assert qapbb.verify(instance, path, strict=True, **question).optimal
         change(records := decode(path.read_bytes()))
-        body = MAGIC_WITH_RULES + b"".join(map(frame, records)) + bytes(4)
+        body = MAGIC + b"".join(map(frame, records)) + bytes(4)
         path.write_bytes(body + hashlib.sha256(body).digest())
         return qapbb.verify(other or instance, path, **asked)
 
