@@ -60,7 +60,7 @@ def memory_need(name: str, size: int, _pairs: int, solver: str) -> float:
 def _work(name: str, size: int, iterations: int) -> float:
     cones = FRAMEWORKS[name].cones(size)
     each = 0.02 * size**3 + sum(0.1 * order**2 + 0.0004 * order**3 for order in cones)
-    return 40_000 + (60 + iterations) * each
+    return 20_000 + (60 + iterations) * each
 
 
 def _oriented(

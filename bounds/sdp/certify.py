@@ -17,8 +17,8 @@ from qapbb.presolve.subproblem import Subproblem
 
 def lifted_point(model: Model, program: ConicProgram, permutation: Ints) -> Floats:
     x, point = np.eye(model.size)[permutation], np.zeros(len(program.c))
-    for variable, meaning in model.variables:
-        point[program.columns(variable)] = meaning.at(x)
+    for columns, meaning in model.variables:
+        point[columns] = meaning.at(x)
     return point
 
 
@@ -54,8 +54,8 @@ class Certifier:
         y[self.nonnegativity] = 0
         residual = program.c + program.a.T @ y
         linear, constant = np.zeros_like(frame.a), -float(program.b @ y)
-        for variable, meaning in model.variables:
-            own_linear, own_constant = meaning.least(residual[program.columns(variable)])
+        for columns, meaning in model.variables:
+            own_linear, own_constant = meaning.least(residual[columns])
             linear, constant = linear + own_linear, constant + own_constant
         terms = np.abs(program.c).sum() + (self.column_weights @ np.abs(y)).sum()
         rounding = (

@@ -1,17 +1,17 @@
-"""A cvxpy problem as plain data, min c'x with b - Ax in a cone, and the solvers that take it."""
+"""A program as plain data, min c'x with b - Ax in a cone, and the solvers that take it."""
 
 import signal
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 import scs
 from scipy import sparse
 
 from qapbb.arrays import Floats, Ints
 from qapbb.blas_threads import limit_new_libraries
+from qapbb.bounds.sdp.affine import Affine, Constraint, as_rows
 from qapbb.errors import InputError
 
 # The last SCS for Intel Macs has to be set up anew for each stage.
@@ -30,11 +30,6 @@ class ConicProgram:
     inequalities: int
     second_order: list[int]
     semidefinite: list[int]
-    offsets: dict[int, int]  # of each cvxpy variable in x
-
-    def columns(self, variable: cp.Variable) -> slice:
-        start = self.offsets[variable.id]
-        return slice(start, start + variable.size)
 
     def project(self, vector: Floats) -> Floats:
         """The nearest point of the dual cone, where the equalities' rows are free."""
@@ -64,13 +59,33 @@ def _triangle(order: int) -> tuple[Ints, Ints, Floats]:
     return rows, columns, np.where(rows == columns, 1.0, np.sqrt(2))
 
 
-def conic_program(objective: Any, constraints: list[Any]) -> ConicProgram:
-    data = cp.Problem(cp.Minimize(objective), constraints).get_problem_data(cp.SCS)[0]
-    dims = data["dims"]
+def conic_program(objective: Affine, constraints: list[Constraint], count: int) -> ConicProgram:
+    """In `count` variables, and without the objective's constant."""
+    zero, nonnegative, second_order, matrices = (
+        [member for cone, member in constraints if cone == wanted]
+        for wanted in ("zero", "nonnegative", "second order", "semidefinite")
+    )
+    orders = [matrix.shape[0] for matrix in matrices]
+    triangles = [
+        matrix[rows, columns] * weights
+        for matrix, (rows, columns, weights) in zip(matrices, map(_triangle, orders))
+    ]
+    a, b = as_rows([*zero, *nonnegative, *second_order, *triangles], count)
+    return ConicProgram(
+        -a, b, as_rows([objective], count)[0].toarray()[0], sum(part.size for part in zero),
+        sum(part.size for part in nonnegative),
+        [part.shape[1] for part in second_order for _ in range(part.shape[0])], orders,
+    )  # fmt: skip
+
+
+def from_cvxpy(problem: Any, variable: Any) -> tuple[ConicProgram, slice]:
+    """And where that variable lies in x."""
+    data = problem.get_problem_data("SCS")[0]
+    dims, start = data["dims"], data["param_prob"].var_id_to_col[variable.id]
     return ConicProgram(
         sparse.csc_array(data["A"]), data["b"], data["c"], dims.zero, dims.nonneg,
-        list(dims.soc), list(dims.psd), data["param_prob"].var_id_to_col,
-    )  # fmt: skip
+        list(dims.soc), list(dims.psd),
+    ), slice(start, start + variable.size)  # fmt: skip
 
 
 class Solution(NamedTuple):

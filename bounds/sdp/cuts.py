@@ -1,11 +1,11 @@
 """The cuts of chapter 6. Each holds for every permutation, and the tests check that it does."""
 
-import cvxpy as cp
 import numpy as np
 
 from qapbb.arrays import Floats
 from qapbb.bounds.linear.glb import least_products
-from qapbb.bounds.sdp.model import Block, Expression, Lifted, Model, pair_incidence
+from qapbb.bounds.sdp.affine import Affine, norms_at_most
+from qapbb.bounds.sdp.model import Block, Lifted, Model, pair_incidence
 from qapbb.bounds.sdp.sum_matrices import lower_sum_matrices
 from qapbb.bounds.sdp.variables import RowCosts
 
@@ -49,7 +49,7 @@ def _norm_cuts(model: Model, block: Block, second_order: bool) -> None:
         model.require(part.upper >= 0)
         if second_order:
             lengths = model.x @ np.linalg.norm(part.matrix, axis=1)
-            model.require(cp.SOC(lengths, model.off_diagonal(part), axis=1))
+            model.require(norms_at_most(model.off_diagonal(part), lengths))
 
 
 def _eigenvalue_cuts(
@@ -70,7 +70,7 @@ def _eigenvalue_cuts(
         model.require(traces[0] >= values[1] - (values[1] - values[0]) * overlap)
 
 
-def _squared_overlap_bound(model: Model, p: Floats, q: Floats) -> Expression:
+def _squared_overlap_bound(model: Model, p: Floats, q: Floats) -> Affine:
     """An upper bound on (p'Xq)^2 that is linear in X, (6.25)."""
     p_sorted, q_sorted = np.sort(p), np.sort(q)
     high, low = float(p_sorted @ q_sorted), float(p_sorted @ q_sorted[::-1])
@@ -91,14 +91,14 @@ def _gilmore_lawler_cuts(model: Model, lifted: Lifted, xia_yuan: bool) -> None:
         costs = lifted.row_costs(a, b)  # (6.9)
     else:
         sums = model.image(frame.b_sums)
-        totals = cp.sum(cp.multiply(a, model.off_diagonal(lifted.y)), 1)
-        totals += cp.multiply(a.sum(1), sums) + a @ sums
+        totals = (model.off_diagonal(lifted.y) * a).sum(1)
+        totals += sums * a.sum(1) + a @ sums
         if not xia_yuan:
-            model.require(totals >= cp.sum(cp.multiply(least_products(a, b), x), 1))  # (6.8)
+            model.require(totals >= (x * least_products(a, b)).sum(1))  # (6.8)
             return
-        costs = cp.reshape(model.variable(model.size**2, RowCosts(a, b)), a.shape, order="C")
-        model.require(totals >= cp.sum(costs, 1))  # (6.6)
-    model.require(costs >= cp.multiply(least_products(a, b), x))  # (6.5b)
+        costs = model.variable(model.size**2, RowCosts(a, b)).reshape(*a.shape)
+        model.require(totals >= costs.sum(1))  # (6.6)
+    model.require(costs >= x * least_products(a, b))  # (6.5b)
     if xia_yuan:
         highest = np.sort(a) @ np.sort(b).T  # no entry of a X b is larger, whatever X
-        model.require(costs >= cp.multiply(highest, x) - highest + a @ x @ b)  # (6.5c), (6.7)
+        model.require(costs >= x * highest - highest + a @ x @ b)  # (6.5c), (6.7)

@@ -94,7 +94,7 @@ def _grouped_eigenspaces(model: Model, groups: list[Mask], centres: Floats) -> L
         projectors = [model.identity]
     else:
         projectors = [_semidefinite_part(model, group * 1.0, exact=True) for group in groups]
-        model.require(_total(projectors).upper == model.identity.upper)
+        model.require(_total(projectors).upper.equals(model.identity.upper))
     left_over = model.frame.values - centres
     plus, minus = (
         _semidefinite_part(model, s.clip(0), exact=True) for s in (left_over, -left_over)

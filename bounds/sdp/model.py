@@ -4,16 +4,21 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from qapbb.arrays import Floats, Mask
+from qapbb.bounds.sdp.affine import (
+    Affine,
+    Constraint,
+    block_matrix,
+    constant,
+    semidefinite,
+    variables,
+)
 from qapbb.bounds.sdp.frame import Frame
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.bounds.sdp.variables import Congruence, Entries, Image, Meaning
-
-Expression = Any  # of cvxpy
 
 
 @dataclass
@@ -21,7 +26,7 @@ class Block:
     """Stands for X matrix X'. Blocks add and scale like their matrices."""
 
     matrix: Floats
-    upper: Expression  # the entries above the diagonal, row by row
+    upper: Affine  # the entries above the diagonal, row by row
 
     def __add__(self, other: "Block") -> "Block":
         return Block(self.matrix + other.matrix, self.upper + other.upper)
@@ -65,27 +70,28 @@ def _scatter(size: int, kept: int) -> tuple[sparse.csr_array, sparse.csr_array]:
 class Model:
     def __init__(self, frame: Frame, settings: RelaxationSettings) -> None:
         self.frame, self.settings, self.size = frame, settings, frame.size
-        self.variables: list[tuple[cp.Variable, Meaning]] = []
-        self.constraints: list[Any] = []
+        self.variables: list[tuple[slice, Meaning]] = []
+        self.count = 0  # of their entries
+        self.constraints: list[Constraint] = []
         self.magnitude = 1.0  # bounds the entries that the constraints are made of
         self.entries = self.variable(int(frame.allowed.sum()), Entries(frame.allowed))
         picker = sparse.eye_array(self.size**2, format="csc")[:, frame.allowed.ravel()]
-        self.flat_x = picker @ self.entries
-        self.x = cp.reshape(self.flat_x, frame.allowed.shape, order="C")
-        self.require(self.entries >= 0, cp.sum(self.x, 1) == 1, cp.sum(self.x, 0) == 1)
+        self.x: Affine = (picker @ self.entries).reshape(self.size, self.size)
+        self.require(self.entries >= 0, self.x.sum(1).equals(1), self.x.sum(0).equals(1))
 
-    def require(self, *constraints: Any) -> None:
+    def require(self, *constraints: Constraint) -> None:
         self.constraints += constraints
 
-    def variable(self, length: int, meaning: Meaning) -> cp.Variable:
-        self.variables.append((cp.Variable(length), meaning))
-        return self.variables[-1][0]
+    def variable(self, length: int, meaning: Meaning) -> Affine:
+        self.variables.append((slice(self.count, self.count + length), meaning))
+        self.count += length
+        return variables(self.count - length, length)
 
-    def image(self, vector: Floats) -> Expression:
+    def image(self, vector: Floats) -> Affine:
         """X vector as a variable of its own, which keeps the constraints on it sparse (7.31)."""
         image = self.variable(self.size, Image(vector))
         self.magnitude = max(self.magnitude, float(np.abs(vector).max()))
-        self.require(image == self.x @ vector)
+        self.require(image.equals(self.x @ vector))
         return image
 
     def block(self, matrix: Floats) -> Block:
@@ -93,7 +99,8 @@ class Model:
         first, second = pair_incidence(self.size)
         upper = self.variable(first.shape[0], Congruence(matrix))
         self.magnitude = max(self.magnitude, float(np.linalg.norm(matrix)))
-        self.require((first + second).T @ upper == self.x @ (matrix.sum(1) - matrix.diagonal()))
+        sums = self.x @ (matrix.sum(1) - matrix.diagonal())
+        self.require(((first + second).T @ upper).equals(sums))
         return Block(matrix, upper)
 
     def lift(self, weights: Floats) -> Block:
@@ -106,12 +113,12 @@ class Model:
     def identity(self) -> Block:
         """X Q Q' X', which is the same for every permutation."""
         matrix = self.frame.space @ self.frame.space.T
-        return Block(matrix, cp.Constant(matrix[np.triu_indices(self.size, 1)]))
+        return Block(matrix, constant(matrix[np.triu_indices(self.size, 1)]))
 
     def named(self, block: Block) -> Block:
         """A long sum of blocks as a variable of its own, which keeps the cuts on it sparse."""
         upper = self.variable(block.upper.size, Congruence(block.matrix))
-        self.require(upper == block.upper)
+        self.require(upper.equals(block.upper))
         return Block(block.matrix, upper)
 
     def significant(self, weights: Floats) -> Mask:
@@ -127,23 +134,23 @@ class Model:
             return
         # The row sums make the last row of each block depend on the others, (7.20).
         rows = self.size - self.settings.minimal_face
-        grid = [[self._square(block, rows) for block in row] for row in blocks]
+        grid: list[list[Any]] = [[self._square(block, rows) for block in row] for row in blocks]
         if kept.any():
             sides = [self.x[:rows] @ (self.frame.vectors * factor)[:, kept] for factor in factors]
             top = [np.eye(int(kept.sum())), *(side.T for side in sides)]
             grid = [top, *([side, *row] for side, row in zip(sides, grid))]
-        self.require(cp.bmat(grid) >> 0)
+        self.require(semidefinite(block_matrix(grid)))
 
-    def _square(self, block: Block, rows: int) -> Expression:
+    def _square(self, block: Block, rows: int) -> Affine:
         from_upper, from_diagonal = _scatter(self.size, rows)
         flat = from_upper @ block.upper + from_diagonal @ (self.x @ block.matrix.diagonal())
-        return cp.reshape(flat, (rows, rows), order="C")
+        return flat.reshape(rows, rows)
 
-    def off_diagonal(self, block: Block) -> Expression:
+    def off_diagonal(self, block: Block) -> Affine:
         flat = _scatter(self.size, self.size)[0] @ block.upper
-        return cp.reshape(flat, (self.size, self.size), order="C")
+        return flat.reshape(self.size, self.size)
 
-    def inner(self, matrices: Floats, block: Block) -> Expression:
+    def inner(self, matrices: Floats, block: Block) -> Affine:
         """<M, block> for each symmetric M of a stack."""
         rows, columns = np.triu_indices(self.size, 1)
         diagonal = self.image(block.matrix.diagonal())

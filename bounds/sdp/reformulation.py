@@ -6,11 +6,10 @@ Every d gives an equivalent QAP, so these problems need no verified solution.
 from collections.abc import Callable
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from qapbb.arrays import Floats
-from qapbb.bounds.sdp.conic import ScsSolver, conic_program
+from qapbb.bounds.sdp.conic import ScsSolver, from_cvxpy
 from qapbb.bounds.spectral.symmetric import complement_of_ones
 from qapbb.presolve.centring import core, frobenius_diagonal
 
@@ -34,6 +33,7 @@ def choose_diagonal(method: str, b: Floats, weights: Weights, seconds: float) ->
     shift = _shift(b, weights)
     if method == "shift":
         return shift
+    import cvxpy as cp  # which takes a second, and which a node does without
 
     def trace(plus: Any, minus: Any) -> Any:  # (4.13)
         return cp.trace(weights[0] * plus + weights[1] * minus)
@@ -52,6 +52,8 @@ def choose_diagonal(method: str, b: Floats, weights: Weights, seconds: float) ->
 
 def weighted_diagonal(a: Floats, b: Floats, seconds: float) -> Floats:
     """(6.18), for the matrix whose eigenvectors make the eigenvalue cuts."""
+    import cvxpy as cp
+
     first, second = spectral_weights(b, 2)
     found = _minimise(a, lambda plus, minus: cp.norm(first * plus + second * minus, "fro"), seconds)
     return np.zeros(len(a)) if found is None else found
@@ -84,6 +86,8 @@ def _minimise(
     matrix: Floats, cost: Callable[[Any, Any], Any], seconds: float, one_sided: bool = False
 ) -> Floats | None:
     """The d of the cheapest splitting. By Lemma 4.6 a free sum matrix does the centring."""
+    import cvxpy as cp
+
     size, unit = len(matrix), float(np.linalg.norm(core(matrix))) / len(matrix) ** 0.5
     if not unit > 1e-9 * np.abs(matrix).max():
         return frobenius_diagonal(matrix)
@@ -91,6 +95,7 @@ def _minimise(
     spread = sums @ np.ones((1, size))
     whole = core(matrix) / unit + cp.diag(diagonal) + spread + spread.T
     minus = np.zeros((size, size)) if one_sided else cp.Variable((size, size), PSD=True)
-    program = conic_program(cost(whole + minus, minus), [whole + minus >> 0])
-    found = ScsSolver(program, 1e-7).advance(_ITERATIONS, seconds).x[program.columns(diagonal)]
+    problem = cp.Problem(cp.Minimize(cost(whole + minus, minus)), [whole + minus >> 0])
+    program, columns = from_cvxpy(problem, diagonal)
+    found = ScsSolver(program, 1e-7).advance(_ITERATIONS, seconds).x[columns]
     return frobenius_diagonal(matrix) + unit * found if np.isfinite(found).all() else None

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from qapbb.arrays import Floats, Ints
@@ -54,8 +53,10 @@ def build(name: str, frame: Frame, settings: RelaxationSettings, basis: Floats) 
     linear = (frame.c - rows[:, None] - columns) / frame.unit
     linear += np.outer(frame.a.diagonal(), lifted.y.matrix.diagonal())
     objective = 2 * frame.a[np.triu_indices(frame.size, 1)] @ lifted.y.upper
-    program = conic_program(objective + cp.sum(cp.multiply(linear, model.x)), model.constraints)
-    return Relaxation(model, lifted, program, float(rows.sum() + columns.sum()))
+    objective += (model.x * linear).sum()
+    shift = rows.sum() + columns.sum() + frame.unit * objective.at(np.zeros(model.count))
+    program = conic_program(objective, model.constraints, model.count)
+    return Relaxation(model, lifted, program, float(shift))
 
 
 def linear_bound(sub: Subproblem, frame: Frame) -> Bound:
@@ -125,10 +126,8 @@ def improve(sub: Subproblem, relaxation: Relaxation, request: Request, floor: Bo
 
 def _relaxed_matrices(relaxation: Relaxation, point: Floats) -> tuple[Floats, Floats]:
     model, y = relaxation.model, relaxation.lifted.y
-    for variable, _ in model.variables:
-        variable.value = point[relaxation.program.columns(variable)]
-    x = model.x.value
-    return x, model.off_diagonal(y).value + np.diag(x @ y.matrix.diagonal())
+    x = model.x.at(point)
+    return x, model.off_diagonal(y).at(point) + np.diag(x @ y.matrix.diagonal())
 
 
 def parent_basis(frame: Frame, parent_y: Floats, kept: Ints) -> Floats:

@@ -6,9 +6,11 @@ import numpy as np
 
 from qapbb.arrays import Floats, Ints
 from qapbb.compiled.blas import diagonalise, multiply, multiply_right_transposed
+from qapbb.compiled.eigen import small_eigenpairs
 from qapbb.compiled.jit import kernel
 
 _EPSILON = 2.0**-52
+_LARGEST_WITHOUT_LAPACK = 32
 
 
 class Spectra(NamedTuple):
@@ -22,6 +24,7 @@ class Spectra(NamedTuple):
     norms: Floats  # its Frobenius norm
     defects: Floats  # how far the eigenpairs are from exact, relative to the norm
     scratch: Floats
+    lines: Floats  # scratch too
 
 
 def spectra(matrix: Floats, slots: int) -> Spectra:
@@ -30,7 +33,7 @@ def spectra(matrix: Floats, slots: int) -> Spectra:
     return Spectra(
         np.ascontiguousarray(matrix), np.zeros(slots, np.int64), values,
         np.empty((slots, size, size)), sums, np.empty(slots), np.empty(slots),
-        np.empty((2, size, size)),
+        np.empty((2, size, size)), np.zeros((3, size)),
     )  # fmt: skip
 
 
@@ -68,8 +71,12 @@ def _decompose(store: Spectra, slot: int, members: Ints, size: int) -> None:
         for k in range(size):
             # The added constant sends the vector of ones to the top of the spectrum, at 2.
             entry = centred[i, k] - (sums[i] + sums[k]) / size + total / size**2
-            vectors[i, k] = centred[i, k] = entry / unit + 2 / size
-    defect = 0.0 if diagonalise(vectors, values, size) else np.inf
+            product[i, k] = vectors[i, k] = centred[i, k] = entry / unit + 2 / size
+    defect = 0.0
+    if size <= _LARGEST_WITHOUT_LAPACK:
+        small_eigenpairs(product, size, values, vectors, store.lines)
+    elif not diagonalise(vectors, values, size):
+        defect = np.inf
     for k in range(size):
         vectors[size - 1, k] = size**-0.5
     multiply(vectors, centred, product, size, size, size)

@@ -11,6 +11,7 @@ from qapbb.lap.augmenting import forced_bounds, shifted_lap_bound
 from qapbb.subtrees.stack import Stack
 
 _QPB_SIZE = 7  # below this GLB's subtree is cheaper than one QPB
+_GLB_TRIES = 16  # that one prune pays for
 _QPB_ROUNDS = 4
 _QPB_PATIENCE = 3.0
 
@@ -18,40 +19,56 @@ _QPB_PATIENCE = 3.0
 @inner_kernel
 def bound_node(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: int) -> float:
     """The bound of the node at `depth`: infinite if it is closed. `found` needs a free row."""
-    status, counts, space = stack.status[0], stack.by_depth[depth], stack.space
-    size, linear = len(stack.scratch) - depth, stack.path.linear[depth]
-    cost, forced = stack.scratch, stack.branches.forced[depth]
+    status, counts, size = stack.status[0], stack.by_depth[depth], len(stack.scratch) - depth
+    base, bound = stack.path.constant[depth] - status.slack, -np.inf
     status.nodes += 1
     counts.nodes += 1
-    status.work += 0.3 + (0.014 + 0.004 * len(stack.data.a)) * size**2
     stack.branches.pending[depth] = 0
 
-    # 1. GLB, whose assignment is also a solution.
-    rows, columns = stack.path.rows[depth], stack.path.columns[depth]
-    free_least_products(stack.data.flows, stack.data.distances, rows, columns, size, cost)
-    for i in range(size):
-        for j in range(size):
-            cost[i, j] += linear[i, j]
-    base = stack.path.constant[depth] - status.slack
-    bound = shifted_lap_bound(cost, size, base, status.threshold, space)
-    if bound < np.inf and bound <= status.threshold:
-        _consider(stack, depth, size)
-    if bound == np.inf or bound > status.threshold or size == 1:
+    # 1. GLB. Before QPB only while it prunes enough at this depth, and now and then.
+    idle = counts.glb_calls > _GLB_TRIES * counts.glb_pruned + counts.nodes / _GLB_TRIES
+    if idle & (size >= _QPB_SIZE) & (qp is not None):
+        for i in range(size):
+            for j in range(size):
+                stack.branches.forced[depth, i, j] = bound
+    else:
+        bound = _gilmore_lawler(stack, depth, base)
+    if bound == np.inf:
         counts.glb_pruned += 1
-        return np.inf
+        return bound
 
-    # 2. Forbid the pairs that its reduced costs rule out.
-    forced_bounds(cost, size, bound, space, forced)
-    _raise_forced(linear, forced, forced, size, status.threshold)
-
-    # 3. The stronger bound. For None, Numba does not even compile its branch.
+    # 2. The stronger bound. For None, Numba does not even compile its branch.
     if qp is not None and size >= _QPB_SIZE:
         bound = max(bound, _quadratic_bound(stack, qp, depth, base))
+    if bound == -np.inf:  # it has failed
+        bound = _gilmore_lawler(stack, depth, base)
     if rlt is not None:
         bound = max(bound, _linearised_bound(stack, rlt, depth))
     if bound == np.inf or bound > status.threshold:
         counts.strong_pruned += 1
         return np.inf
+    return bound
+
+
+@kernel
+def _gilmore_lawler(stack: Stack, depth: int, base: float) -> float:
+    """Its assignment is also a solution, and its reduced costs rule out pairs."""
+    status, space, size = stack.status[0], stack.space, len(stack.scratch) - depth
+    linear, cost, forced = stack.path.linear[depth], stack.scratch, stack.branches.forced[depth]
+    stack.by_depth[depth].glb_calls += 1
+    status.work += 0.3 + (0.014 + 0.004 * len(stack.data.a)) * size**2
+    rows, columns = stack.path.rows[depth], stack.path.columns[depth]
+    free_least_products(stack.data.flows, stack.data.distances, rows, columns, size, cost)
+    for i in range(size):
+        for j in range(size):
+            cost[i, j] += linear[i, j]
+    bound = shifted_lap_bound(cost, size, base, status.threshold, space)
+    if bound < np.inf and bound <= status.threshold:
+        _consider(stack, depth, size)
+    if bound == np.inf or bound > status.threshold or size == 1:
+        return np.inf
+    forced_bounds(cost, size, bound, space, forced)
+    _raise_forced(linear, forced, forced, size, status.threshold)
     return bound
 
 
@@ -94,7 +111,7 @@ def _quadratic_bound(stack: Stack, qp: Quadratic, depth: int, base: float) -> fl
     size, linear, threshold = len(stack.scratch) - depth, path.linear[depth], status.threshold
     stack.by_depth[depth].strong_calls += 1
     prepare(qp, path.rows[depth], path.columns[depth], linear, size)
-    best, work = -np.inf, 0.06 * size**2
+    best, work = -np.inf, 0.035 * size**2
     for number in range(_QPB_ROUNDS):
         work += 2 + 0.035 * size**2
         shift = base - status.slack + next_tangent(qp, linear, path.qpb_state[depth], size, 1.0)

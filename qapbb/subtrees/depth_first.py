@@ -9,7 +9,11 @@ from qapbb.compiled.jit import inner_kernel, kernel
 from qapbb.subtrees.bounding import bound_node
 from qapbb.subtrees.stack import Stack
 
-_CHILD_FLOOR = 0.05  # what a child counts for in a line's score when its gap is all but closed
+# What a child counts for in a line's score when its gap is all but closed: by GLB, and by QPB.
+_CHILD_FLOOR, _SPECTRAL_FLOOR = 0.05, 0.15
+# Fixing a pair makes the product of its two lines linear, which raises a spectral bound by about
+# this share of the product of their spreads.
+_SPECTRAL_RISE = 0.55
 
 
 @kernel
@@ -47,11 +51,11 @@ def search(
 def expand(stack: Stack, qp: Quadratic | None, rlt: Ascent | None, depth: int) -> None:
     bound = bound_node(stack, qp, rlt, depth)
     if bound < np.inf:
-        _list_children(stack, depth, bound, best_line(stack, depth, bound))
+        _list_children(stack, depth, bound, best_line(stack, depth, bound, qp is not None))
 
 
 @inner_kernel
-def best_line(stack: Stack, depth: int, bound: float) -> int:
+def best_line(stack: Stack, depth: int, bound: float, spectral: bool) -> int:
     """Score each row and column by the share of the gap left to its children; return the best."""
     size, linear = len(stack.scratch) - depth, stack.path.linear[depth]
     forced, scores = stack.branches.forced[depth], stack.branches.scores[depth]
@@ -67,11 +71,17 @@ def best_line(stack: Stack, depth: int, bound: float) -> int:
         _share_among_twins(
             stack.data.twins[1], stack.path.columns[depth], size, shares[1], stack.space.queue
         )
+    spreads = stack.branches.spreads
+    if spectral:
+        _measure_spreads(stack.data.a[0], stack.path.rows[depth], size, spreads[0])
+        _measure_spreads(stack.data.b[0], stack.path.columns[depth], size, spreads[1])
     for i in range(size):
-        total = 0.0
+        total, rise = 0.0, _SPECTRAL_RISE * spreads[0, i] * per_gap
         for j in range(size):
             room = min((threshold - forced[i, j]) * per_gap, 1.0)
-            cost = _CHILD_FLOOR + room * room * room if linear[i, j] < np.inf else 0.0
+            left = max(room - rise * spreads[1, j], 0.0)
+            cost = _SPECTRAL_FLOOR + left * left if spectral else _CHILD_FLOOR + room * room * room
+            cost = cost if linear[i, j] < np.inf else 0.0
             total += cost * shares[1, j]
             scores[size + j] += cost * shares[0, i]
         scores[i] = total
@@ -79,6 +89,17 @@ def best_line(stack: Stack, depth: int, bound: float) -> int:
     for line in range(2 * size):
         best = line if scores[line] < scores[best] else best
     return best
+
+
+@kernel
+def _measure_spreads(matrix: Floats, free: Ints, size: int, spreads: Floats) -> None:
+    """Each free row's distance from a constant one."""
+    for i in range(size):
+        total, squares = 0.0, 0.0
+        for k in range(size):
+            total += matrix[free[i], free[k]]
+            squares += matrix[free[i], free[k]] ** 2
+        spreads[i] = np.sqrt(max(squares - total * total / max(size - 1, 1), 0.0))
 
 
 @kernel

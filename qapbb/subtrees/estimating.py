@@ -69,4 +69,4 @@ def bound_children(stack: Stack, qp: Quadratic, bounds: Floats, scores: Floats) 
             descend(stack, np.bool_(size > 0), top, top + i, top + j)
             bounds[i, j] = bound = bound_node(stack, qp, None, top + 1)
             if bound < np.inf:
-                scores[i, j] = branches.scores[top + 1, best_line(stack, top + 1, bound)]
+                scores[i, j] = branches.scores[top + 1, best_line(stack, top + 1, bound, True)]

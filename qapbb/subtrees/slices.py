@@ -88,7 +88,7 @@ def _slice(stack: Stack, engine: str, started: float, prunes: bool) -> Slice:
     work, strong_work = float(status["work"]), float(status["strong_work"])
     totals = {}
     for name, calls, pruned, part in (
-        ("GLB", "nodes", "glb_pruned", work - strong_work),
+        ("GLB", "glb_calls", "glb_pruned", work - strong_work),
         (engine, "strong_calls", "strong_pruned", strong_work),
     ):
         if count := int(stack.by_depth[calls].sum()):

@@ -26,9 +26,10 @@ _STATUS = np.dtype([
     ("work", float),
     ("strong_work", float),  # QPB's or RLT1's part of it
 ])  # fmt: skip
-_COUNTS = np.dtype(
-    [(name, np.int64) for name in ("nodes", "glb_pruned", "strong_calls", "strong_pruned")]
-)
+_COUNTS = np.dtype([
+    (name, np.int64)
+    for name in ("nodes", "glb_calls", "glb_pruned", "strong_calls", "strong_pruned")
+])  # fmt: skip
 
 
 class Data(NamedTuple):
@@ -62,6 +63,7 @@ class Branches(NamedTuple):
     bounds: Floats
     pending: Ints  # how many children are left
     listed: Ints  # and how many there were
+    spreads: Floats  # of each free line's entries; scratch
     shares: Floats  # of each line in its class of free twins; scratch
 
 
@@ -101,6 +103,7 @@ def new_stack(sub: Subproblem, threshold: float, step: float) -> Stack:
             bounds=np.zeros((depths, size)),
             pending=np.zeros(depths, np.int64),
             listed=np.zeros(depths, np.int64),
+            spreads=np.zeros((2, size)),
             shares=np.ones((2, size)),
         ),
         scratch=np.zeros((size, size)),

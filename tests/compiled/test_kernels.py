@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from qapbb.compiled.eigen import small_eigenpairs
 from qapbb.compiled.transpose import add_transpose
 from support import ROOT
 
@@ -114,3 +115,23 @@ with install_recorder("numba:compile") as recorder, tempfile.TemporaryDirectory(
 print([event.data["dispatcher"] for _, event in recorder.buffer])
 """
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"
+
+
+@pytest.mark.parametrize("size", [1, 2, 3, 7, 16, 32])
+def test_small_eigenpairs(size):
+    rng, ring = np.random.default_rng(size), np.roll(np.eye(size), 1, 0)
+    tiny = np.diag(10.0 ** -rng.integers(0, 200, size))
+    for half in (
+        rng.normal(size=(size, size)),
+        ring,
+        np.ones_like(ring),
+        0 * ring,
+        tiny,
+        tiny @ ring,
+    ):
+        matrix = (half + half.T) / (np.linalg.norm(half) or 1)
+        values, vectors = np.empty(size), np.empty((size, size))
+        small_eigenpairs(matrix.copy(), size, values, vectors, np.zeros((3, size)))
+        assert np.allclose(values, np.linalg.eigvalsh(matrix), 0, 1e-13)
+        assert np.allclose(vectors.T * values @ vectors, matrix, 0, 1e-13)
+        assert np.allclose(vectors @ vectors.T, np.eye(size), 0, 1e-13)
