@@ -31,7 +31,7 @@ def load(name: str, relabel: int | None = None) -> tuple[qapbb.Instance, float |
         raise SystemExit("set QAPLIB_DIR to the folder of QAPLIB's files")
     if relabel is not None:
         rng = np.random.default_rng(relabel)
-        p, q = rng.permutation(instance.n), rng.permutation(instance.n)
+        p, q = map(rng.permutation, instance.shape)
         instance = qapbb.Instance(instance.A[p][:, p], instance.B[q][:, q], instance.C[p][:, q])
     return instance, best
 

@@ -167,11 +167,58 @@ def planted(n: int, rng: Random) -> tuple:
     return _symmetric(flows), _symmetric(np.where(near, 1, distances))
 
 
+def _ring(n: int) -> np.ndarray:
+    apart = _manhattan(np.arange(n)[:, None])
+    return np.minimum(apart, n - apart)
+
+
+def heavy(n: int, rng: Random) -> tuple:
+    """Three or four facilities have huge flows with each other, which no grid can keep short."""
+    few = np.arange(n) < rng.integers(3, 5)
+    flows = _symmetric(rng.integers(0, 10, (n, n)) + np.outer(few, few) * 10 ** rng.integers(5, 12))
+    return flows, _manhattan(np.array([divmod(k, int(n**0.5)) for k in range(n)]))
+
+
+def tolls(n: int, rng: Random) -> tuple:
+    """Each pair has a flow one way, so some of them have to pay the few huge distances."""
+    ahead = np.triu(rng.random((n, n)) < 0.5, 1)
+    flows = (ahead | np.triu(~ahead, 1).T) * rng.integers(1, rng.choice([2, 4]), (n, n)) / 100
+    small = rng.integers(-4, 4, (n, n)) * (rng.random((n, n)) < 0.5) * ~np.eye(n, dtype=bool)
+    return flows, np.where(_symmetric(rng.random((n, n)) < 0.05), 1e15, small / 1000)
+
+
+def thirds(n: int, rng: Random) -> tuple:
+    """A ring whose flows are a long fraction, to be spread as far as can be."""
+    unit = rng.choice([1 / 3, 2 / 7, np.pi])
+    return -unit * (_ring(n) == 1), _manhattan(_cells(n, rng)) / rng.choice([1, 3])
+
+
+def metrics(n: int, rng: Random) -> tuple:
+    """Both matrices are distances, of a ring or a grid."""
+    return (_ring(n), _ring(n)) if rng.random() < 0.5 else (_manhattan(_cells(n, rng)),) * 2
+
+
+def few(n: int, rng: Random) -> tuple:
+    """Four to seven facilities, on eight times n locations."""
+    count, width = rng.integers(4, 8), rng.integers(6, 14)
+    cells = np.array([divmod(k, width) for k in range(8 * n)])
+    return _symmetric(rng.integers(0, 10, (count, count))), _manhattan(cells)
+
+
+def square(n: int, rng: Random) -> tuple:
+    """The square of a weighted sum, or the exact imbalance of a rotor."""
+    if rng.random() < 0.5:
+        return tuple(np.outer(*[rng.integers(-20, 20, n)] * 2) for _ in "ab")
+    masses, angles = rng.integers(900, 1100, n), 2 * np.pi * np.arange(n) / n
+    return np.outer(masses, masses), np.cos(angles[:, None] - angles)
+
+
 FAMILIES: dict[str, Callable[[int, Random], tuple]] = {
     family.__name__: family
     for family in (
         buildings, floors, clusters, decades, dominant, rotor, tree, seriation, asymmetric, spare,
-        corridor, groups, penalties, planted, layout, uniform, towns,
+        corridor, groups, penalties, planted, layout, uniform, towns, heavy, tolls, thirds, metrics,
+        few, square,
     )
 }  # fmt: skip
 
@@ -180,5 +227,5 @@ def generate(family: str, n: int, seed: int) -> qapbb.Instance:
     """With its facilities and locations in a random order."""
     rng = np.random.default_rng([seed, n, *family.encode()])
     flows, distances = FAMILIES[family](n, rng)
-    p, q = rng.permutation(len(flows)), rng.permutation(n)
+    p, q = rng.permutation(len(flows)), rng.permutation(len(distances))
     return qapbb.Instance(flows[p][:, p], distances[q][:, q])

@@ -11,7 +11,7 @@ from qapbb.branching.symmetry import Symmetry
 from qapbb.presolve.centring import core_norm
 
 _LEAST_SHARE = 0.02  # of a facility's x, on either side of a border
-_LEAST_CONTRAST = 1.4  # of a cluster, in standard deviations of the distances; a grid's is about 1
+_LEAST_CONTRAST = 1.6  # of a cluster, in standard deviations of the distances; a grid's is 1 to 1.5
 _GAP_SHARE = 0.65  # that has to hang on the border
 _LEAST_STAKE = 5e-4  # of the quadratic norm, since near an optimum any stake beats the gap
 

@@ -9,7 +9,7 @@ from qapbb.bounds.dnn.call import Call
 from qapbb.bounds.dnn.inheritance import warm_start
 from qapbb.bounds.dnn.iteration import call_work
 from qapbb.bounds.dnn.regions import find_regions
-from qapbb.bounds.dnn.start import Iterate, cold_start
+from qapbb.bounds.dnn.start import Iterate, cold_start, spread_of
 from qapbb.bounds.dnn.steering import Weigher
 from qapbb.bounds.dnn.tuning import RAISING, DnnTuning, Opening
 from qapbb.bounds.interface import Bound, Request
@@ -18,6 +18,7 @@ from qapbb.presolve.twins import merged, merged_pairs
 
 LEAST_SIZE_FOR_CUTS = 6
 _MOST_ITERATIONS = 5000, 10**9  # to prune, and to converge
+_MOST_SHRINKING = 30
 _WORTH_MORE_THAN_REGIONS = 1.5  # times fewer pairs
 
 
@@ -86,6 +87,8 @@ def _from_ancestor(
 ) -> tuple[Iterate, Weigher] | None:
     sub, deeper = sub.transposed() if old.transposed else sub, sub.size < old.sub.size
     if old.merging > merging or not descends_from(sub, old.sub):
+        return None
+    if old.scale > _MOST_SHRINKING * spread_of(sub):  # its multipliers would be mere noise
         return None
     resumes = bool(old.history) and not deeper  # the node itself was interrupted
     gain = tuning.gains[min(old.depth, len(tuning.gains) - 1)] if deeper else tuning.half_gain

@@ -29,6 +29,7 @@ from qapbb.presolve.problem import Problem, presolve
 from qapbb.presolve.twins import merged
 from qapbb.search.improving import LARGE, improve
 from qapbb.subtrees.chains import chains_of, follow
+from qapbb.subtrees.few import few_of, find_below
 from qapbb.subtrees.slices import estimate_subtree, look_ahead, search_subtree
 from qapbb.subtrees.subsets import solve_by_order
 
@@ -55,8 +56,10 @@ def _engine(name: str) -> None:
 
 def _heuristics() -> None:
     chain = np.eye(LARGE, k=1, dtype=int)
-    for problem in _example(), Problem(Instance(chain, chain + np.tri(LARGE, dtype=int))):
-        improve(problem, Incumbent(problem), 0, 5e4, Population(), opening=True)
+    line = np.tri(40, dtype=int)
+    for matrices in (chain, chain + np.tri(LARGE, dtype=int)), (line, line):
+        for problem in _example(), Problem(Instance(*matrices)):
+            improve(problem, Incumbent(problem), 0, 5e4, Population(), opening=True)
 
 
 def _rules_and_terms() -> None:
@@ -73,6 +76,7 @@ def _the_rest() -> None:
     for spec in (spec for spec in BOUNDS.values() if spec.role == "cheap"):
         spec.function(root, Request(Control(), None, True, 50, RelaxationSettings()))
     look_ahead(root, 0.0, 1)
+    find_below(few_of(root, np.arange(3)), 0.0, 10.0)
     solve_by_order(
         replace(root, distances=abs(root.rows[None, :, None] - root.rows) * 1.0), Control()
     )

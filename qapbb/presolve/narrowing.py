@@ -8,6 +8,7 @@ cost, or was worse than the incumbent and stays so at a lower cost.
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -83,13 +84,11 @@ def softened(qap: ExactQap) -> ExactQap:
     semidefinite bound would resolve nothing else.
     """
     a, b, constant = qap.a.copy(), qap.b.copy(), qap.constant
-    apart = ~np.eye(len(qap.a), dtype=bool)
     for matrix, other, payable in zip((a, b), (b, a), qap.payable):
         if 0 < (cap := _SOFT_CAP * payable) < _magnitude(matrix):
             excess = matrix - matrix.clip(-cap, cap)
             matrix -= excess
-            constant += excess[excess > 0].sum() * other[apart].min()
-            constant += excess[excess < 0].sum() * other[apart].max()
+            constant += sum(part.least for part in _parts(excess, other))
     return replace(qap, a=a, b=b, constant=constant)
 
 
@@ -112,30 +111,56 @@ def _shifted(qap: ExactQap) -> ExactQap:
     return replace(qap, a=a, b=b, constant=constant)
 
 
+class _Part(NamedTuple):
+    """Entries of one sign. Each costs least on the other matrix's `best` value. Anywhere else it
+    pays its own size times the `gap` to the next value, or more."""
+
+    entries: Matrix
+    best: int
+    gap: int  # 0 if there is no other
+    copies: int  # 2 where opposite entries stand for one, which meets the sum of two others
+
+    @property
+    def least(self) -> int:
+        return self.entries.sum() // self.copies * self.best
+
+
+def _parts(matrix: Matrix, other: Matrix) -> list[_Part]:
+    """They add up to the matrix. What two opposite entries share pays in both directions."""
+    parts, apart = [], ~np.eye(len(matrix), dtype=bool)
+    one_way, both_ways = (sorted(set(m[apart].tolist())) for m in (other, other + other.T))
+    for sign in 1, -1:
+        sizes = (sign * matrix).clip(0)
+        shared = np.minimum(sizes, sizes.T) * (both_ways[::sign][0] != 2 * one_way[::sign][0])
+        for own, values, copies in (shared, both_ways, 2), (sizes - shared, one_way, 1):
+            if own.any():
+                best, *others = values[::sign][:2]
+                parts.append(
+                    _Part(sign * own, best, abs(others[0] - best) if others else 0, copies)
+                )
+    return parts
+
+
 def _clipped(qap: ExactQap, worst: int | float) -> ExactQap:
     if not (qap.allowed.any(0).all() and qap.allowed.any(1).all()):
         return replace(qap, floor=math.inf)
     cheapest = qap.c.min(1, where=qap.allowed, initial=_magnitude(qap.c))
     a, b, constant, linear = qap.a.copy(), qap.b.copy(), qap.constant, cheapest.sum()
-    floor, apart = -math.inf if len(a) > 1 else constant + linear, ~np.eye(len(a), dtype=bool)
-    payable = list(qap.payable)
+    floor, payable = -math.inf if len(a) > 1 else constant + linear, list(qap.payable)
     for which, (matrix, other) in enumerate([(a, b), (b, a)] if len(a) > 1 else []):
-        # A positive entry costs least on the other matrix's lowest value, a negative one on its
-        # highest. Anywhere else it pays its own size times the gap to the next value, or more.
-        entries, values = matrix[apart], sorted(set(other[apart].tolist()))
-        sides = (entries > 0, 1, values[:2]), (entries < 0, -1, values[::-1][:2])
-        least = constant + linear + sum(entries[side].sum() * best[0] for side, _, best in sides)
+        parts, clipped = _parts(matrix, other), np.zeros(matrix.shape, bool)
+        least = constant + linear + sum(part.least for part in parts)
         floor = max(floor, least)
-        if not floor <= worst < math.inf or len(values) < 2:
+        if not floor <= worst < math.inf:
             continue
-        for side, sign, (best, next_best) in sides:
-            cap = (worst - least) // abs(next_best - best) + 1
-            if _WORTHWHILE * cap < _magnitude(entries[side]):
-                huge = sign * entries > cap
-                constant += (entries[huge] - sign * cap).sum() * best
-                entries[huge] = sign * cap
-                payable[which] = _magnitude(entries[abs(entries) < cap])
-        matrix[apart] = entries
+        for entries, best, gap, copies in parts:
+            cap = (worst - least) // gap + 1 if gap else 0
+            if _WORTHWHILE * cap < _magnitude(entries):
+                excess = entries - entries.clip(-cap, cap)
+                constant += excess.sum() // copies * best
+                matrix -= excess
+                clipped |= (excess != 0) & (cap > 0)
+        payable[which] = _magnitude(matrix[~clipped]) if clipped.any() else payable[which]
     allowed = qap.allowed
     if worst < math.inf:
         allowed = allowed & (qap.c - cheapest[:, None] <= worst - floor)

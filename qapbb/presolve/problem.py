@@ -18,7 +18,7 @@ from qapbb.presolve.centring import core_norm
 from qapbb.presolve.narrowing import ExactQap, has_wide_range
 from qapbb.presolve.propagate import Moves, Propagator, propagate
 from qapbb.presolve.scale import Rational, Scale, Value
-from qapbb.presolve.step import objective_step
+from qapbb.presolve.step import objective_grain, objective_step
 from qapbb.presolve.subproblem import Subproblem, rounding_slack
 from qapbb.presolve.twins import twin_labels
 
@@ -26,6 +26,7 @@ Derived = TypeVar("Derived")
 
 LARGEST_TREE = 1024  # beyond it no node is visited, and what only nodes need is not worked out
 MOST_SEATS = 1200
+_SLACKS_IN_A_GRAIN = 1e4
 
 
 class Problem(Scale):
@@ -75,6 +76,10 @@ class Problem(Scale):
         nonzero = np.minimum(*(np.count_nonzero(m, (1, 2)) for m in (self.flows, self.distances)))
         self.density = int(nonzero.sum()) / max(size * (size - 1), 1)
         self.slack = rounding_slack(a, b, c) + (0.0 if self.step else _diagonal_slack(instance))
+        if not self.step and 1 < size <= LARGEST_TREE:
+            grain = objective_grain(a, b, c)
+            self.grain = grain * (grain > _SLACKS_IN_A_GRAIN * self.slack)
+            self._on_lattice = self.value(np.arange(size))
 
     @property
     def is_plain(self) -> bool:

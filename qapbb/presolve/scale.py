@@ -17,6 +17,7 @@ Rational = Fraction | Value
 # Half of the 1e-9 that the documentation promises for long fractions.
 RELATIVE_TOLERANCE = 5e-10
 _SLACKS_IN_A_TIE = 64  # a tolerance of this many rounding allowances lets bounds close a tie
+_SLACKS_OFF_A_GRAIN = 16
 
 
 class Scale:
@@ -26,6 +27,7 @@ class Scale:
 
     offset = 0
     step = 0  # of the lattice that values lie on; long fractions have none
+    grain = 0.0  # but some, such as thirds, lie within rounding of multiples of this
     slack = 0.0  # of the bounds, by which ties among long fractions may have to close
     _on_lattice: Value = 0
 
@@ -67,7 +69,13 @@ class Scale:
         size = abs(float(value))
         promised = RELATIVE_TOLERANCE * max(size, self._least_terms)
         tolerance = max(min(promised, _SLACKS_IN_A_TIE * slack), ACCURACY * size, 1e-290)
-        return Fraction(value) - Fraction(tolerance)
+        ceiling = Fraction(value) - Fraction(tolerance)
+        if not self.grain or abs(grains := (ceiling - self._on_lattice) / self.grain) > 1e13:
+            return ceiling
+        # The slack covers the distance of a value from the lattice, and of the lattice's origin.
+        error = _SLACKS_OFF_A_GRAIN * self.slack
+        below = self._on_lattice + math.floor(grains + error / self.grain) * self.grain
+        return min(ceiling, Fraction(below + error))
 
     def threshold_below(self, value: Rational) -> float:
         """The highest level of a solution better than `value`: a bound above it prunes."""

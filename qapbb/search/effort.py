@@ -21,7 +21,7 @@ _LEAST_WITH_LONG_WALKS = 80
 _LEAST_CALLS = 100, 14
 _OUT_OF_REACH = 30  # times the run's work, at the tree's pace
 _HEURISTIC_SHARES = 0.03, 0.75  # of the work: while a proof is in reach, and while it is not
-_IMPORT_WORK = 2e6  # of cvxpy
+_IMPORT_WORK = 2e6  # of cvxpy, for the reformulation
 
 
 class Effort:

@@ -10,6 +10,7 @@ from qapbb.compiled.jit import is_ready
 from qapbb.errors import KernelError
 from qapbb.heuristics.annealing import annealed, links_of, try_swaps
 from qapbb.heuristics.faq import faq
+from qapbb.heuristics.insertion import inserted, insertion_setup, insertion_work
 from qapbb.heuristics.plain import plain_lap, plain_walk
 from qapbb.heuristics.population import Population, has_structure, shaken
 from qapbb.heuristics.roaming import roam, trials
@@ -20,7 +21,8 @@ from qapbb.lap.transport import fullest_plan
 from qapbb.nodes.incumbent import Incumbent
 from qapbb.nodes.view import free_problem
 from qapbb.presolve.direct import direct
-from qapbb.presolve.problem import Problem
+from qapbb.presolve.order import Ordered, ordered
+from qapbb.presolve.problem import Problem, per_problem
 from qapbb.presolve.scale import Value
 
 Seed = int | tuple[int, ...] | np.random.Generator
@@ -29,6 +31,7 @@ LARGE = 300  # from here on a population takes too long to mature, and one solut
 _LEAST_FOR_FAQ = 120
 _LEAST_FOR_MANY = 40  # below it, a small population finds the optimum at once
 _PLAIN_SLOWNESS, _PLAIN_STEPS = 40, 50  # of a walk in NumPy; its length on a large instance
+_SIZES_FOR_INSERTING, _INSERTING = (25, 500), 0.75  # and its share of the walks
 _SPARSE = 0.1  # the share of nonzero flows up to which annealing beats the tabu search
 
 
@@ -110,6 +113,13 @@ def _improve(search: "_Search", population: Population, opening: bool) -> None:
         start = None
 
 
+@per_problem
+def _order_of(problem: Problem) -> Ordered | None:
+    """Small ones are proved at once, and huge numbers would blind it."""
+    suits = _SIZES_FOR_INSERTING[0] <= problem.free_root.size <= _SIZES_FOR_INSERTING[1]
+    return ordered(problem.free_root) if suits and not problem.wide else None
+
+
 class _Search:
     """On the free facilities."""
 
@@ -140,11 +150,15 @@ class _Search:
         each = iteration_work(self.sub.size)
         steps = math.ceil(min(steps, self.work / each))
         self.work -= steps * each + setup_work(self.sub.size)
+        if (order := _order_of(self.problem)) and self.rng.random() < _INSERTING:
+            count = int(steps * each / insertion_work(self.sub.size))
+            self.work -= insertion_setup(self.sub.size)
+            return inserted(order, start, count, self.rng, self.incumbent)
         return self.tabu.improve(start, steps, self.rng, self.incumbent)
 
     def work_on_the_best(self) -> None:
         size, rng, start = self.sub.size, self.rng, self.incumbent_start()
-        if self.problem.density > _SPARSE:
+        if self.problem.density > _SPARSE or _order_of(self.problem):
             self.offer(self.walk(shaken(start, 0.1 * rng.random() ** 4, rng), 20 * size))
             return
         work = min(self.work, 3000.0 * size * 2 ** rng.uniform(0, 4))

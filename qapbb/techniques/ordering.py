@@ -7,6 +7,7 @@ from qapbb.bounds.registry import MAIN
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Shortcut, Technique
 from qapbb.nodes.visit import Visit
+from qapbb.presolve.order import find_order
 from qapbb.presolve.problem import Problem, per_problem
 from qapbb.subtrees import subsets
 
@@ -41,6 +42,4 @@ class Ordering(Technique):
 
 @per_problem
 def _has_order(problem: Problem) -> bool:
-    return any(
-        subsets.find_order(matrix) is not None for matrix in (*problem.distances, *problem.flows)
-    )
+    return any(find_order(matrix) is not None for matrix in (*problem.distances, *problem.flows))

@@ -56,7 +56,7 @@ def by_twins(
         require(key_of(fixed, kept) in forks, "a fork does not lie above its node")
         record.budget.spend(size**3)
         fixed, kept = turn(fixed), turn(kept)
-        needed, lost = members @ fixed, members @ (~kept & ~fixed.any(1)[:, None] & ~fixed.any(0))
+        needed, lost = members @ fixed, members @ (~kept & np.outer(~fixed.any(1), ~fixed.any(0)))
         for symmetry in fork.records("symmetries"):
             record.budget.spend(20 * size**2 * (len(problem.a) + len(problem.ruled)))
             s = _checked(symmetry, problem.transposed(), root.T)

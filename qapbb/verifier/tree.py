@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qapbb.arrays import Mask
+from qapbb.arrays import Ints, Mask
 from qapbb.verifier.exact import Exact, propagate
 from qapbb.verifier.records import Record, require
 from qapbb.verifier.steps import pair_bounds
@@ -80,7 +80,7 @@ class Tree:
         require((rest == rest[row_orbit][:, column_orbit]).all(), "it splits an orbit of pairs")
 
         pairs = record.array("children", range(size + 1), 2, least=0, most=size - 1)
-        cuts = np.arange(1, len(pairs))
+        cuts: Ints = np.arange(1, len(pairs))
         if record.has("starts"):
             cuts = record.array("starts", range(size), least=0, most=size)
         for i, j in (part.T for part in np.split(pairs, cuts) if len(part)):

@@ -112,6 +112,7 @@ with install_recorder("numba:compile") as recorder, tempfile.TemporaryDirectory(
     qapbb.solve(support.layout(14), "QPB")
     qapbb.solve(support.layout(18))
     qapbb.solve(qapbb.Instance(support.layout(14).A, support.grid(14, 1)))
+    qapbb.solve(qapbb.Instance(support.layout(5).A, support.grid(30, 1)))
 print([event.data["dispatcher"] for _, event in recorder.buffer])
 """
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"

@@ -3,7 +3,7 @@
 import pytest
 
 import qapbb
-from support import KINDS, assert_optimal, make, plan_of, solve_with
+from support import KINDS, assert_optimal, layout, make, plan_of, solve_with
 
 # A node's own call is too short to close it, and any bundle is expected to close.
 PLAN = plan_of(("DNN",), iterations=3, bundles={"first_rise": 10, "quantile": 1, "distinct": 0})
@@ -22,8 +22,8 @@ def test_that_plan_joins_children():
     assert result.techniques["bundles"]["pruned"] > 10
 
 
-def test_bundles_spare_nodes_on_random_data():
-    instance = make("symmetric", 17)
+def test_bundles_spare_nodes():
+    instance = layout(18)
     best = qapbb.solve(instance, workers=1).objective
     nodes = []
     for parameters in {}, None:

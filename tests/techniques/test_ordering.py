@@ -5,8 +5,9 @@ import pytest
 
 import qapbb
 from qapbb.control import Control
+from qapbb.presolve.order import find_order
 from qapbb.presolve.problem import Problem
-from qapbb.subtrees.subsets import find_order, solve_by_order
+from qapbb.subtrees.subsets import solve_by_order
 from support import assert_optimal, grid, make, optimum, plan_of, ring, solve_with, tolerance
 
 SHAPES = {

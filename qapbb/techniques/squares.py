@@ -1,0 +1,50 @@
+"""Ends the search at a solution that meets a floor under a sum of squares."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qapbb.arrays import EPSILON
+from qapbb.bounds.spectral.floors import floor_of
+from qapbb.nodes.plan import Plan
+from qapbb.nodes.technique import Technique
+from qapbb.nodes.visit import Visit
+from qapbb.presolve.problem import Problem, per_problem
+
+_LARGEST = 100
+
+
+@dataclass(frozen=True)
+class Squares(Technique):
+    # Among long fractions, countless solutions lie a hair above the floor. After this much work
+    # they get all the tolerance that is promised, and until then that of so many slacks.
+    patience: float = 1.5e6
+    slacks: float = 8
+
+    def applies(self, problem: Problem, plan: Plan) -> bool:
+        return not plan.named and problem.size <= _LARGEST
+
+    def enter(self, visit: Visit) -> None:
+        problem, limit = visit.problem, visit.incumbent.limit
+        if (floor := _floor(problem)) > -math.inf:
+            with visit.ledger.counting(self.name) as tally:
+                slacks = math.inf if visit.policy.known.work > self.patience else self.slacks
+                if limit < math.inf and floor > problem.ceiling(limit, slacks * problem.slack):
+                    visit.close()
+                tally.pruned = visit.is_closed
+
+
+@per_problem
+def _floor(problem: Problem) -> float:
+    """A value, not a level."""
+    a, b, c = (matrix.astype(float) for matrix in problem.numbers)
+    if len(a) > 1 or a.shape != b.shape or problem.instance.capacity is not None:
+        return -math.inf
+    linear = (problem.sign * c).min(1)
+    with np.errstate(all="ignore"):
+        try:
+            floor = floor_of(problem.sign * a[0], b[0]) + linear.sum()
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return -math.inf
+    return floor - (len(c) + 2) * EPSILON * (abs(floor) + abs(linear).sum())
