@@ -4,6 +4,7 @@ For i < k a variable says whether i is first. No three form a cycle: 0 <= x_ik +
 """
 
 import math
+import time
 from collections.abc import Callable
 from itertools import combinations
 
@@ -20,7 +21,8 @@ _VIOLATION = 1e-6
 class Ranking:
     """The least sum of costs[i, k] over the i before k, plus `constant`."""
 
-    def __init__(self, costs: Floats, constant: float, control: Control) -> None:
+    def __init__(self, costs: Floats, constant: float, control: Control, deadline: float) -> None:
+        self._deadline = min(deadline, control.deadline)
         self.size, self.control, self.work = len(costs), control, 0.0
         self._pairs = first, second = np.triu_indices(len(costs), 1)
         self._costs = costs[first, second] - costs[second, first]
@@ -36,7 +38,9 @@ class Ranking:
         self._rows, self._limits = sparse.vstack([rows, -rows], "csr"), np.repeat([1.0, 0], len(i))
         self._used = np.zeros(2 * len(i), bool)
 
-    def bound(self, most_work: float, offer: Callable[[Ints], None]) -> float:
+    def bound(
+        self, most_work: float, offer: Callable[[Ints], None], report: Callable[[float], None]
+    ) -> float:
         """Valid for the orders at or below the threshold. It branches while the work allows, and
         offers each LP's rounding, as the place of each facility."""
         waiting = [(-math.inf, np.tile([0.0, 1.0], (len(self._costs), 1)))]
@@ -50,6 +54,7 @@ class Ranking:
             value, x = max(known, solved[0]), solved[1]
             waiting[-1] = value, ranges
             offer(self._places(x))
+            report(min(known for known, _ in waiting))
             if value > self.control.threshold or self._separate(x):
                 continue
             if (doubts := np.minimum(x, 1 - x)).max() < _VIOLATION:
@@ -67,7 +72,7 @@ class Ranking:
         unit = abs(self._costs).max() or 1.0
         answer = optimize.linprog(
             self._costs / unit, rows, limits, bounds=ranges,
-            options={"time_limit": float(np.clip(self.control.seconds_left, 0.01, 1e6))},
+            options={"time_limit": float(np.clip(self._deadline - time.monotonic(), 0.01, 1e6))},
         )  # fmt: skip
         self.work += 2000 + (10 + answer.nit / 60) * len(limits)
         if not answer.success:

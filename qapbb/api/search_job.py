@@ -117,7 +117,7 @@ class SearchJob(Job[Result]):
         plan = replace(self.plan, lasting=recorder.folder is not None)
         executor: Executor
         if session.client is None:
-            plan = replace(plan, keep_every=recorder.keep_every)
+            plan = replace(plan, keep_every=recorder.keep_every, deadline=session.deadline)
             executor = ThreadExecutor(state.problem, plan, state.incumbent, session.workers)
         else:
             from qapbb.cluster.executor import ClusterExecutor

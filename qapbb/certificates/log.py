@@ -17,7 +17,7 @@ from qapbb.files.writing import is_device
 from qapbb.model.rules import KINDS
 from qapbb.model.statement import Statement
 from qapbb.verifier.exact import Exact, digest_of
-from qapbb.verifier.records import MAGIC
+from qapbb.verifier.records import MAGIC, OLDER_MAGICS
 
 _CHUNK = 2**20
 
@@ -59,14 +59,27 @@ class ProofLog:
         if not os.path.isfile(path):
             raise InputError(f"this run writes the certificate {path}, which is gone; {advice}")
         log = cls(path, "r+b")
-        with log._errors():
-            while chunk := log._file.read(min(_CHUNK, mark["length"] - log._length)):
-                log._digest.update(chunk)
-                log._length += len(chunk)
-        if log._digest.hexdigest() != mark["sha256"]:
-            log.close()
-            raise InputError(f"{path} is not this run's certificate, or is damaged; {advice}")
-        return log
+        # An older release's file gets this version's line, perhaps ahead of a new checkpoint.
+        for line in MAGIC, *OLDER_MAGICS:
+            if log._take_up(line, mark["length"]) == mark["sha256"]:
+                with log._errors():
+                    log._file.seek(0)
+                    log._file.write(MAGIC)
+                if line != MAGIC:
+                    log._take_up(MAGIC, mark["length"])
+                return log
+        log.close()
+        raise InputError(f"{path} is not this run's certificate, or is damaged; {advice}")
+
+    def _take_up(self, first_line: bytes, length: int) -> str:
+        """The checksum of so many bytes, if they began with that line."""
+        self._digest, self._length = hashlib.sha256(first_line), len(first_line)
+        with self._errors():
+            self._file.seek(self._length)
+            while chunk := self._file.read(min(_CHUNK, length - self._length)):
+                self._digest.update(chunk)
+                self._length += len(chunk)
+        return self._digest.hexdigest()
 
     def append(self, frames: Iterable[bytes]) -> None:
         """All of them or, after an error, none."""

@@ -56,6 +56,8 @@ class Plan:
     request: Request = field(default_factory=lambda: Request(merging=False))  # what all calls share
     tuning: CascadeTuning = field(default_factory=CascadeTuning)
     lasting: bool = False  # whether the run has a folder, and so may outlive its time limit
+    settles: bool = False  # whether a technique may close the root, however weak the bounds are
+    deadline: float = math.inf  # for a step that no flag can stop
     keep_every: float = math.inf  # seconds between copies of a long call, for checkpoints
 
     @property

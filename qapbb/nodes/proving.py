@@ -46,7 +46,7 @@ class ProvingVisit(Visit):
             )
         return nodes
 
-    def _show(self, _iterations: int, value: float) -> None:
+    def show(self, _iterations: int, value: float) -> None:
         """The run's bound waits for the record."""
 
     def _compute(self, name: str, request: Request) -> Bound:

@@ -1,5 +1,6 @@
 """What the search asks of a technique. `qapbb/techniques/` has them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -48,6 +49,10 @@ class Technique:
     def prepare(self, problem: Problem, plan: "Plan") -> "Plan":
         """Before the search, and on each machine that takes part."""
         return plan
+
+    def floor(self, problem: Problem) -> float:
+        """A level that no solution is below."""
+        return -math.inf
 
     def side(self, state: Any, plan: "Plan") -> Any:
         """A `Side` that searches beside the tree, or None."""

@@ -149,7 +149,7 @@ class Visit:
             return self.is_closed
         keeper = Keeper(self.plan.keep_every, lambda state: self._keep(name, state))
         request = replace(
-            self.plan.request, control=self.control, warm=self.warm.get(name), report=self._show,
+            self.plan.request, control=self.control, warm=self.warm.get(name), report=self.show,
             rival=self.bound, keeper=keeper, children_cost=self.children_cost,
         )  # fmt: skip
         with self.ledger.counting(name) as tally:
@@ -190,7 +190,7 @@ class Visit:
             for technique in self.plan.techniques:
                 technique.review(self, result)
 
-    def _show(self, _iterations: int, value: float) -> None:
+    def show(self, _iterations: int, value: float) -> None:
         """The run's lower bound rises during a long call."""
         if value <= self.threshold:
             self.node.bound = max(self.node.bound, self.view.level(value))

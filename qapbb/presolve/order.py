@@ -25,18 +25,22 @@ class Ordered(NamedTuple):
     transposed: bool  # whether it is the subproblem's facilities that have the order
 
 
-def ordered(sub: Subproblem) -> Ordered | None:
+def ordered(sub: Subproblem, hasty: bool = False) -> Ordered | None:
     for transposed, own in enumerate((sub, sub.transposed())):
-        if (order := find_order(own.b)) is not None:
+        if (order := find_order(own.b, hasty)) is not None:
             return _along(own, order, bool(transposed))
     return None
 
 
-def find_order(matrix: Floats) -> Ints | None:
-    """An order in which the triangles are sum matrices, up to rounding."""
+def find_order(matrix: Floats, hasty: bool = False) -> Ints | None:
+    """An order in which the triangles are sum matrices, up to rounding.
+
+    Each beginning may take cubic time, so a `hasty` search tries only the likely ends.
+    """
     size, tolerance = len(matrix), 4 * EPSILON * np.abs(matrix).max(initial=0)
     both = np.array([matrix, matrix.T])
-    for first in range(size):
+    ends = {int(abs(sums).argmax()) for sums in (matrix.sum(1), matrix.sum(1) - matrix.sum(0))}
+    for first in sorted(ends) if hasty else range(size):
         order, rest = [first], np.delete(np.arange(size), first)
         while len(rest) > 2:
             # The next one differs from the first by a constant, towards all that are left.

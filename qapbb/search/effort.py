@@ -41,6 +41,7 @@ class Effort:
         self._started = self._heuristic(state.ledger.totals).calls  # heuristic tasks
         self._bounds: list[str] | None = None  # that are yet to be tried
         self._adapts = plan.heuristic and not (plan.named or plan.certified or plan.listing)
+        self._adapts &= not plan.settles
         self._adapts &= limits.node_limit is None or seconds is not None
         root, problem = state.problem.free_root, state.problem
         self._size = root.size if problem.is_seated else problem.instance.n

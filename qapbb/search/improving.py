@@ -31,7 +31,7 @@ LARGE = 300  # from here on a population takes too long to mature, and one solut
 _LEAST_FOR_FAQ = 120
 _LEAST_FOR_MANY = 40  # below it, a small population finds the optimum at once
 _PLAIN_SLOWNESS, _PLAIN_STEPS = 40, 50  # of a walk in NumPy; its length on a large instance
-_SIZES_FOR_INSERTING, _INSERTING = (25, 500), 0.75  # and its share of the walks
+_SIZES_FOR_INSERTING, _INSERTING = range(25, LARGE), 0.75  # and its share of the walks
 _SPARSE = 0.1  # the share of nonzero flows up to which annealing beats the tabu search
 
 
@@ -116,8 +116,8 @@ def _improve(search: "_Search", population: Population, opening: bool) -> None:
 @per_problem
 def _order_of(problem: Problem) -> Ordered | None:
     """Small ones are proved at once, and huge numbers would blind it."""
-    suits = _SIZES_FOR_INSERTING[0] <= problem.free_root.size <= _SIZES_FOR_INSERTING[1]
-    return ordered(problem.free_root) if suits and not problem.wide else None
+    suits = problem.free_root.size in _SIZES_FOR_INSERTING
+    return ordered(problem.free_root, hasty=True) if suits and not problem.wide else None
 
 
 class _Search:
@@ -158,7 +158,7 @@ class _Search:
 
     def work_on_the_best(self) -> None:
         size, rng, start = self.sub.size, self.rng, self.incumbent_start()
-        if self.problem.density > _SPARSE or _order_of(self.problem):
+        if self.problem.density > _SPARSE:
             self.offer(self.walk(shaken(start, 0.1 * rng.random() ** 4, rng), 20 * size))
             return
         work = min(self.work, 3000.0 * size * 2 ** rng.uniform(0, 4))

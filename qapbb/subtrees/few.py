@@ -60,7 +60,7 @@ def find_below(few: Few, threshold: float, most_work: float) -> tuple[bool, floa
     """
     a, b, b_turned, products, linear, paid, others, places = few
     count, size, depth, work = len(a), np.uint32(len(b)), 0, 0.0
-    places[0], others[0] = -1, -np.inf
+    places[0], others[0] = -1, paid[0] if count == 1 else -np.inf
     while depth >= 0 and work < most_work:
         # 1. The next location that leaves some room, or else back up.
         own, j = linear[depth, depth], places[depth] + 1

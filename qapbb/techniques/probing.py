@@ -37,7 +37,9 @@ class Probing(Technique):
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
         compiled = any(other.name == "subtrees" for other in plan.techniques)
-        return (compiled or plan.certified) and has_room_for_sides(problem, plan)
+        return (
+            (compiled or plan.certified) and has_room_for_sides(problem, plan) and not plan.settles
+        )
 
     def side(self, state: State, plan: Plan) -> Side:
         return _Passes(self, state, plan.expected_work(MAIN.name, state.problem.root()))

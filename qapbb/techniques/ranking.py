@@ -1,6 +1,7 @@
 """Settles a linear ordering problem, where all that counts is which of two facilities is first."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Technique
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem
+from qapbb.presolve.subproblem import Subproblem
 
 
 @dataclass(frozen=True)
@@ -20,15 +22,12 @@ class Ranking(Technique):
     def applies(self, problem: Problem, plan: Plan) -> bool:
         return not plan.named and self.sizes[0] <= problem.size <= self.sizes[1]
 
+    def prepare(self, problem: Problem, plan: Plan) -> Plan:
+        return replace(plan, settles=True) if _as_ranking(problem.root()) else plan
+
     def enter(self, visit: Visit) -> None:
-        sub = visit.sub
-        if visit.node.share < 1 or visit.is_closed or sub.size < 3 or np.ptp(sub.c, 1).any():
-            return
-        for transposed, (a, b) in enumerate(((sub.a, sub.b), (sub.b, sub.a))):
-            if (order := _ranks(b)) is not None:
-                return self._solve(
-                    visit, a * b[*order[:2]] + a.T * b[*order[1::-1]], order, transposed
-                )
+        if visit.node.share == 1 and not visit.is_closed and (found := _as_ranking(visit.sub)):
+            self._solve(visit, *found)
 
     def _solve(self, visit: Visit, costs: Floats, order: Ints, transposed: int) -> None:
         from qapbb.bounds.linear import ranking
@@ -39,10 +38,18 @@ class Ranking(Technique):
         sub = visit.sub
         constant = sub.constant + sub.c[:, 0].sum() - 2 * sub.slack
         with visit.ledger.counting(self.name) as tally:
-            search = ranking.Ranking(costs, constant, visit.control)
-            value = search.bound(self.most_work, offer)
+            search = ranking.Ranking(costs, constant, visit.control, visit.plan.deadline)
+            value = search.bound(self.most_work, offer, partial(visit.show, 0))
             visit.raise_bound(Bound(value, np.where(sub.allowed, value, np.inf), None, 0.0))
             tally.pruned, tally.work = visit.is_closed, search.work
+
+
+def _as_ranking(sub: Subproblem) -> tuple[Floats, Ints, int] | None:
+    """What each facility pays for being before each other, the places, and whether transposed."""
+    for transposed, (a, b) in enumerate(((sub.a, sub.b), (sub.b, sub.a))):
+        if sub.size > 2 and not np.ptp(sub.c, 1).any() and (order := _ranks(b)) is not None:
+            return a * b[order[0], order[1]] + a.T * b[order[1], order[0]], order, transposed
+    return None
 
 
 def _ranks(matrix: Floats) -> Ints | None:

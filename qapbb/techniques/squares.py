@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Technique
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem, per_problem
+from qapbb.presolve.scale import float_below
 
 _LARGEST = 100
 
@@ -25,14 +27,17 @@ class Squares(Technique):
     def applies(self, problem: Problem, plan: Plan) -> bool:
         return not plan.named and problem.size <= _LARGEST
 
+    def floor(self, problem: Problem) -> float:
+        value = _floor(problem)
+        return float_below(Fraction(value) - problem.offset) if value > -math.inf else value
+
     def enter(self, visit: Visit) -> None:
         problem, limit = visit.problem, visit.incumbent.limit
-        if (floor := _floor(problem)) > -math.inf:
+        slacks = math.inf if visit.policy.known.work > self.patience else self.slacks
+        if limit < math.inf and _floor(problem) > problem.ceiling(limit, slacks * problem.slack):
             with visit.ledger.counting(self.name) as tally:
-                slacks = math.inf if visit.policy.known.work > self.patience else self.slacks
-                if limit < math.inf and floor > problem.ceiling(limit, slacks * problem.slack):
-                    visit.close()
-                tally.pruned = visit.is_closed
+                visit.close()
+                tally.pruned = 1
 
 
 @per_problem
@@ -47,4 +52,5 @@ def _floor(problem: Problem) -> float:
             floor = floor_of(problem.sign * a[0], b[0]) + linear.sum()
         except (FloatingPointError, np.linalg.LinAlgError):
             return -math.inf
-    return floor - (len(c) + 2) * EPSILON * (abs(floor) + abs(linear).sum())
+    floor -= (len(c) + 2) * EPSILON * (abs(floor) + abs(linear).sum())
+    return float(floor) if math.isfinite(floor) else -math.inf

@@ -11,7 +11,11 @@ import numpy as np
 
 from qapbb.arrays import Ints, Mask
 
-MAGIC = b"qapbb certificate 3\n"  # each version only adds to the one before
+MAGIC = b"qapbb certificate 3\n"
+OLDER_MAGICS = (
+    b"qapbb certificate 2\n",
+    b"qapbb certificate 1\n",
+)  # each only adds to the one before
 LARGEST = 2**60  # of any integer in a record
 _LONGEST_JSON = 2**20
 _PAST_THE_LIMIT = "checking it is past the limit of work for a file of this size; see --no-limit"
@@ -121,7 +125,7 @@ def read_records(file: BinaryIO, size: int, budget: Budget) -> Iterator[Record]:
     first = file.read(len(MAGIC))
     require(first != b"", "the file is empty; a bound that was killed has to be resumed")
     require(first.startswith(MAGIC[:-2]), "this is not a qapbb certificate")
-    known = first[-2:] in (b"1\n", b"2\n", MAGIC[-2:]) and len(first) == len(MAGIC)
+    known = first in (MAGIC, *OLDER_MAGICS)
     require(known, "the certificate has a format version that this qapbb does not know")
     digest = hashlib.sha256(first)
 

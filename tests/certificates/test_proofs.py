@@ -302,3 +302,14 @@ def test_qaplib(name, proof):
     instance = qapbb.read(QAPLIB / f"{name}.dat")
     verdict = assert_verifies(instance, proof, qapbb.solve(instance, certificate=proof))
     assert verdict.lower_bound == qapbb.read_solution(QAPLIB / f"{name}.sln", instance).stated
+
+
+def test_an_older_certificate_that_is_resumed_says_its_new_version(proof, tmp_path, monkeypatch):
+    instance, run = layout(13), tmp_path / "run"
+    with monkeypatch.context() as patch:
+        patch.setattr("qapbb.certificates.log.MAGIC", b"qapbb certificate 1\n")
+        qapbb.solve(instance, "GLB", certificate=proof, run_dir=run, node_limit=2)
+    shutil.copytree(run, tmp_path / "before")
+    assert_verifies(instance, proof, qapbb.resume(run, node_limit=2))
+    assert_verifies(instance, proof, qapbb.resume(tmp_path / "before", node_limit=3))
+    assert proof.read_bytes().startswith(b"qapbb certificate 3")

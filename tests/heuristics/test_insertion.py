@@ -4,7 +4,7 @@ import pytest
 import qapbb
 from qapbb.control import Control
 from qapbb.heuristics.insertion import inserted
-from qapbb.presolve.order import ordered
+from qapbb.presolve.order import find_order, ordered
 from qapbb.presolve.problem import Problem
 from support import grid, optimum
 
@@ -27,3 +27,12 @@ def test_a_solve_straightens_a_long_path():
     p = np.random.default_rng(0).permutation(60)
     instance = qapbb.Instance((grid(60, 1) == 1)[p][:, p], grid(60, 1))
     assert qapbb.solve(instance, workers=1, node_limit=1, bound="GLB").objective < 1.5 * 118
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_hasty_search_finds_lines_loops_and_rankings(sign):
+    rng = np.random.default_rng(0)
+    stops, p = rng.integers(1, 9, 30).cumsum(), rng.permutation(30)
+    ahead = stops - stops[:, None]
+    for matrix in abs(ahead), ahead % (stops[-1] + 1), ahead > 0:
+        assert find_order(1.0 * sign * matrix[p][:, p], hasty=True) is not None

@@ -118,3 +118,13 @@ def test_fractions_with_a_common_unit_close_like_whole_numbers(unit):
     C[np.arange(8), results[1].permutation] += unit * 1e-5
     nudged = qapbb.Instance(instance.A, whole.B, C)
     assert_optimal(nudged, solve_with(nudged, plan_of(("GLB",))))
+
+
+def test_a_time_limit_does_not_make_them_hopeless():
+    rng = np.random.default_rng(0)
+    u, v = rng.integers(-20, 20, (2, 60))
+    square = qapbb.Instance(np.outer(u, u), np.outer(v, v))
+    assert qapbb.solve(square, time_limit=0.5).lower_bound >= 0
+    flows = np.tri(60, dtype=int) * rng.integers(0, 99, (60, 60)) + rng.integers(0, 30, (60, 60))
+    result = qapbb.solve(qapbb.Instance(flows, np.tri(60, k=-1)), time_limit=30, workers=1)
+    assert result.techniques["ranking"]["pruned"] == 1
