@@ -1,46 +1,40 @@
-"""What a certificate costs: whole processes, two workers, the median of three."""
+"""What a certificate costs: whole processes, two workers, rows and columns shuffled.
 
-import json
-import subprocess
-import sys
+python benchmarks/certificates.py [NAME ...] [--repeats K]
+"""
+
+import argparse
 import tempfile
 import time
 from pathlib import Path
 from statistics import median
 
-from common import QAPLIB, load
+from common import load, solve_in_process
 
-INSTANCES = ("nug20", "tai17a", "nug25", "chr25a", "bur26a", "esc16a")
+import qapbb
 
-
-def timed(*words: object) -> tuple[float, dict]:
-    started = time.perf_counter()
-    output = subprocess.check_output(
-        [sys.executable, "-m", "qapbb", *map(str, words), "--json", "-q"]
-    )
-    return time.perf_counter() - started, json.loads(output)
+INSTANCES = ("nug28", "ste36a", "tai20a", "tai35b", "esc32c", "tai64c")
 
 
 def main() -> None:
-    print(
-        "| instance | solve, s | with certificate | ratio | verify, s | MB |\n" + "|---" * 6 + "|"
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=INSTANCES)
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    print("| instance | solve, s | with a certificate, s | verify, s | MB |\n" + "|---" * 5 + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[1:] or INSTANCES:
-            source, proof, rows = QAPLIB / f"{name}.dat", Path(folder, name), []
-            for _ in range(3):
-                plain = timed("solve", source, "--workers", 2)[0]
-                proving = timed("solve", source, "--workers", 2, "--certificate", proof)[0]
-                checking, verdict = timed("verify", source, proof)
-                if not verdict["optimal"] or verdict["objective"] != load(name)[1]:
+        for name in arguments.names:
+            instance, proof, rows = load(name, 1)[0], Path(folder, "proof"), []
+            for _ in range(arguments.repeats):
+                result, plain = solve_in_process(instance, "--workers", 2)
+                proving = solve_in_process(instance, "--workers", 2, "--certificate", proof)[1]
+                started, verdict = time.perf_counter(), qapbb.verify(instance, proof)
+                if not verdict.optimal or verdict.objective != result["objective"]:
                     raise SystemExit(f"{name}: {verdict}")
-                rows.append((plain, proving, proving / plain, checking, proof.stat().st_size / 1e6))
-            print(
-                f"| {name} |",
-                " | ".join(f"{median(column):.2f}" for column in zip(*rows)),
-                "|",
-                flush=True,
-            )
+                checking = time.perf_counter() - started
+                rows.append((plain, proving, checking, proof.stat().st_size / 1e6))
+            cells = (f"{median(column):.1f}" for column in zip(*rows))
+            print(f"| {Path(name).stem} |", " | ".join(cells), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ class Call:
         self.earlier_work = 0.0
         # The iterations at which these are next due.
         self.next_resize = self.next_separation = self.iterations + tuning.first_look
-        self.next_steering: float = self.next_resize
+        self.next_steering: float = self.iterations + opening.steering[0]
         self.next_proof = 0.0
         self.best_estimate = -math.inf
         self.best_multipliers: Multipliers | None = None
@@ -175,7 +175,7 @@ class Call:
     # Adapting
 
     def _steer(self) -> None:
-        tuning, start, (lead, end) = self.tuning, self.now.start, self.tuning.ramp
+        tuning, start, (lead, end) = self.tuning, self.now.start, self.opening.ramp
         ramps = self.steered < end and not self.residuals.is_stuck(tuning)
         gain = self.residuals.take_gain(tuning)
         if ramps:
@@ -185,7 +185,7 @@ class Call:
             start.ramp = max(gain * start.ramp, min(start.ramp, tuning.cold.lasting_ramp))
         self.now.steer(self.weigh, gain)
         self.residuals.expect(max(gain, 1))
-        least = self._worth(3 * STEER_WORK, tuning.steer_every)
+        least = self._worth(3 * STEER_WORK, self.opening.steering[1])
         self.steered = self.iterations
         self.next_steering = self.iterations + max(least, tuning.steer_share * self.iterations)
 

@@ -11,6 +11,11 @@ class Opening(NamedTuple):
     settled: int  # from when G may lose columns
     least: int  # before the stall rule applies
     lasting_ramp: float  # of what the ramp has added to the cost's weight, the children lose this
+    # Y settles first and then the multipliers, so at each steering the cost's weight grows in
+    # proportion to the iterations plus the first number, up to the second.
+    ramp: tuple[float, float]
+    # Before the first steering, and the least between two. One costs three to eight iterations.
+    steering: tuple[int, int]
 
 
 class DnnTuning(NamedTuple):
@@ -20,18 +25,14 @@ class DnnTuning(NamedTuple):
     # faster and Y slower. A cold start has this, and a child its parent's times a gain: by depth,
     # or the last for a child that fixes no pair.
     cost_weight: float = 2
-    gains: tuple[float, ...] = (1.6, 1.3, 1.15, 1.1)
-    half_gain: float = 1.18
-    # Y settles first and then the multipliers, so early in each call the weight grows in proportion
-    # to the iterations plus the first number, up to the second.
-    ramp: tuple[float, float] = (13, 36)
-    # From then on it is steered to where Y's squared moves are this many times the multipliers'.
+    gains: tuple[float, ...] = (1.9, 1.5, 1.35, 1.25)
+    half_gain: float = 1.35
+    # After the ramp it is steered to where Y's squared moves are this many times the multipliers'.
     balance: float = 1.05
     most_gain: float = 3  # in one steering
     calm: float = 0.1  # no steering by the balance raises the residual past this
     stuck: float = 0.03  # a balance below this is steered at once, and by more
-    # The least iterations between two steerings, and their least share of all so far.
-    steer_every: int = 10
+    # The least share of all iterations so far that lies between two steerings.
     steer_share: float = 0.35
     # A pair's weight goes with powers of its x, of its diagonal entry of GG', and of its two lines'
     # norms. A lower floor trusts a young x more.
@@ -62,13 +63,12 @@ class DnnTuning(NamedTuple):
     # Cuts in one round for each region, times the size, and how far one must be violated.
     new_cuts: int = 3
     least_violation: float = 0.01
-    # Iterations before the first bound, between two bounds or rounds of cuts, and between two
-    # changes of G's width.
+    # Iterations before the first bound, and between two bounds or rounds of cuts.
     first_look: int = 5
     check_every: int = 10
-    resize_every: int = 12
+    resize_every: int = 12  # between two changes of G's width
     # A call that is likely to prune within so many iterations is not steered, or not shrunk.
-    steer_after: float = 6
+    steer_after: float = 10
     shrink_after: float = 15
     # On small matrices, looks and steerings wait until iterating has cost this many times as much.
     patience: float = 1
@@ -99,8 +99,8 @@ class DnnTuning(NamedTuple):
     # The products take 16-bit integers, on processors where that is faster, while the noise of that
     # is below this share of the residual.
     noise_share: float = 0.25
-    cold: Opening = Opening(8, 20, 70, 2.5)
-    warm: Opening = Opening(0, 0, 25, math.inf)
+    cold: Opening = Opening(8, 20, 70, 2.5, (13, 36), (5, 10))
+    warm: Opening = Opening(0, 0, 25, math.inf, (10, 30), (15, 30))
 
 
 RAISING = DnnTuning(largest_gap=5e-4, enough_rise=0.01)
