@@ -75,7 +75,8 @@ class Coordinator:
 
     def _effort_task(self, idle: bool) -> Task | None:
         spent = self.state.ledger.nodes >= self._last_node and self.effort.has_started
-        return None if spent else self.effort.next_task(idle)
+        work = sum(side.ledger.work for side in self._sides)
+        return None if spent else self.effort.next_task(idle, work)
 
     def _node_tasks(self) -> list[NodeTask]:
         return self.state.in_flight + [side.task for side in self._sides if side.task]

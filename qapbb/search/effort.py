@@ -86,9 +86,11 @@ class Effort:
         levels = [task.level for task in self.flying if isinstance(task, BoundTask)]
         self.state.level = max([self.state.level, *levels])
 
-    def next_task(self, idle: bool) -> Task | None:
-        """`idle` says that nothing else has work for a worker."""
-        task = (self._bound_task() if self.is_hopeless else None) or self._heuristic_task(idle)
+    def next_task(self, idle: bool, sides_work: float) -> Task | None:
+        """`idle` says that nothing else has work for a worker. The sides' work earns the heuristic
+        no turn, or between them they could starve the tree."""
+        task: Task | None = self._bound_task() if self.is_hopeless else None
+        task = task or self._heuristic_task(idle, sides_work)
         self.flying += [task] if task else []
         return task
 
@@ -103,7 +105,7 @@ class Effort:
     def _heuristic(totals: dict[str, Totals]) -> Totals:
         return totals.get(HEURISTIC, Totals())
 
-    def _heuristic_task(self, idle: bool) -> HeuristicTask | None:
+    def _heuristic_task(self, idle: bool, sides_work: float) -> HeuristicTask | None:
         """A first search on a budget that suits the size, then a share of all work."""
         if not self.plan.heuristic and self._has_tree:
             return None
@@ -118,7 +120,7 @@ class Effort:
         spare = idle and size >= _LEAST_WITH_LONG_ROOT and self.limits.time_limit is not None
         if self._started and self.wants_tree and not spare:
             share = _HEURISTIC_SHARES[self.is_hopeless or self._is_out_of_reach(others)]
-            if done + work > share / (1 - share) * others:
+            if done + work > share / (1 - share) * (others - sides_work):
                 return None
         self._started += 1
         return HeuristicTask(self._started - 1, work, self.population.copy())

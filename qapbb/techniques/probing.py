@@ -69,7 +69,7 @@ class _Passes(Side):
         passes = min(max(float(gap) / (self.stride or 1e-300), 0.0), 50.0)
         forecast = max(self._last_pass, self.ledger.work - self._pass_start) * 2**passes
         tree = self.state.problem.least_value(self.state.tree_level())
-        ahead = self.proved >= tree and not self.state.is_loose
+        ahead = self.proved >= tree and self._last_pass > 0 and not self.state.is_loose
         return ahead or forecast < self.tuning.race_calls * self._main_call
 
     def _task(self, nodes: list[Node], max_nodes: int) -> NodeTask:

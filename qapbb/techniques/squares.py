@@ -8,21 +8,22 @@ import numpy as np
 
 from qapbb.arrays import EPSILON
 from qapbb.bounds.spectral.floors import floor_of
+from qapbb.heuristics.population import Population
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Technique
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem, per_problem
 from qapbb.presolve.scale import float_below
+from qapbb.search.improving import improve
 
 _LARGEST = 100
 
 
 @dataclass(frozen=True)
 class Squares(Technique):
-    # Among long fractions, countless solutions lie a hair above the floor. After this much work
-    # they get all the tolerance that is promised, and until then that of so many slacks.
-    patience: float = 1.5e6
-    slacks: float = 8
+    # Among long fractions, countless solutions lie within the promised tolerance of the floor, and
+    # no search could tell them apart. The heuristic gets this much work to choose among them.
+    last_work: float = 8e5
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
         return not plan.named and problem.size <= _LARGEST
@@ -33,9 +34,12 @@ class Squares(Technique):
 
     def enter(self, visit: Visit) -> None:
         problem, limit = visit.problem, visit.incumbent.limit
-        slacks = math.inf if visit.policy.known.work > self.patience else self.slacks
-        if limit < math.inf and _floor(problem) > problem.ceiling(limit, slacks * problem.slack):
+        if limit < math.inf and _floor(problem) > problem.ceiling(limit, math.inf):
             with visit.ledger.counting(self.name) as tally:
+                is_first = self.name not in visit.policy.known.totals
+                if is_first and visit.plan.heuristic and not problem.step:
+                    tally.work = min(self.last_work, 20.0 * problem.size**4)
+                    improve(problem, visit.incumbent, visit.rng(), tally.work, Population())
                 visit.close()
                 tally.pruned = 1
 

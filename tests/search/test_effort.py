@@ -44,7 +44,7 @@ def after_a_slow_start(time_limit, lasting, heuristic_share):
         make_plan(state.statement, state.problem, Strategy(), 1e9, False), lasting=lasting
     )
     effort = Effort(state, plan, Limits(time_limit), 1)
-    effort.absorb(effort.next_task(False), None)
+    effort.absorb(effort.next_task(False, 0), None)
     state.tree.share -= 0.001
     shares = {"DNN": 1 - heuristic_share, "TABU": heuristic_share}
     state.ledger = Ledger(totals={k: Totals(1, 0, 60 * s, 6e7 * s) for k, s in shares.items()})
@@ -56,7 +56,7 @@ def after_a_slow_start(time_limit, lasting, heuristic_share):
     [(120, False, True), (120, True, False), (None, False, False)],
 )
 def test_a_run_with_a_folder_works_at_a_proof_beyond_its_limit(time_limit, lasting, to_heuristic):
-    task = after_a_slow_start(time_limit, lasting, 0.1).next_task(False)
+    task = after_a_slow_start(time_limit, lasting, 0.1).next_task(False, 0)
     assert (task is not None) == to_heuristic
 
 
