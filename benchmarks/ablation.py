@@ -32,6 +32,9 @@ FAMILIES = {
     "groups": [("groups", 25), ("groups", 30)],
     "penalties": [("penalties", 14), ("penalties", 16)],
     "planted": [("planted", 30), ("planted", 42)],
+    "heavy": [("heavy", 14), ("heavy", 15)],
+    "squares": [("square", 14), ("metrics", 14)],
+    "few": [("few", 14), ("few", 16)],
     "QPB": ["nug17", "nug18"],
 }
 LEAST_WORK = 20_000  # stands for what no bound counts

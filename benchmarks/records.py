@@ -14,8 +14,11 @@ import qapbb
 
 # The highest that we found published: in QAPLIB, in Mittelmann's list, or by Brixius and Goux.
 PUBLISHED = {
-    "sko49": 22_941, "sko56": 33_449, "sko64": 47_078, "sko72": 64_455, "wil50": 48_397,
-    "tai80b": 801_397_334, "tai256c": 44_200_000,
+    "sko49": 22_941, "sko56": 33_449, "sko64": 47_078, "sko72": 64_455, "sko81": 88_359,
+    "sko90": 112_423, "sko100a": 143_846, "sko100b": 145_522, "sko100c": 139_881,
+    "sko100d": 141_289, "sko100e": 140_893, "sko100f": 140_691, "tai35a": 2_216_648,
+    "tai40a": 2_843_314, "wil50": 48_397, "tai50a": 4_390_982, "tai80b": 801_397_334,
+    "tai256c": 44_200_000,
 }  # fmt: skip
 _LARGEST_WITH_BRANCHING = 50  # beyond it, the root alone takes the time
 

@@ -39,7 +39,10 @@ class Coordinator:
         allowed_nodes = 2**62 if limits.node_limit is None else int(limits.node_limit)
         self._last_node = state.ledger.nodes + allowed_nodes
         techniques = () if state.is_finished() else plan.techniques
-        state.level = max([state.level, *(one.floor(state.problem) for one in techniques)])
+        for technique in techniques:
+            if (floor := technique.floor(state.problem)) > max(state.level, state.tree_level()):
+                state.level = floor
+                state.ledger.count(technique.name)
         self._sides: list[Side] = [side for t in techniques if (side := t.side(state, plan))]
         self.consistent = True  # every open node is in the tree or in flight
 
