@@ -1,5 +1,6 @@
 """Seeded instances of every awkward kind, and their answers by enumeration."""
 
+import hashlib
 import itertools
 import json
 import math
@@ -248,3 +249,9 @@ def decode(data):
         records.append(inflate(json.loads(text), blob))
         at += 4 + length
     return records
+
+
+def sealed(frames):
+    """A certificate of these records, with a correct checksum."""
+    body = MAGIC + b"".join(frames) + bytes(4)
+    return body + hashlib.sha256(body).digest()

@@ -57,9 +57,9 @@ def _engine(name: str) -> None:
 def _heuristics() -> None:
     chain = np.eye(LARGE, k=1, dtype=int)
     line = np.tri(40, dtype=int)
-    for matrices in (chain, chain + np.tri(LARGE, dtype=int)), (line, line):
-        for problem in _example(), Problem(Instance(*matrices)):
-            improve(problem, Incumbent(problem), 0, 5e4, Population(), opening=True)
+    sparse = Instance(chain, chain + np.tri(LARGE, dtype=int))
+    for problem in _example(), Problem(sparse), Problem(Instance(line, line)):
+        improve(problem, Incumbent(problem), 0, 5e4, Population(), opening=True)
 
 
 def _rules_and_terms() -> None:

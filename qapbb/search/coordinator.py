@@ -78,8 +78,10 @@ class Coordinator:
 
     def _effort_task(self, idle: bool) -> Task | None:
         spent = self.state.ledger.nodes >= self._last_node and self.effort.has_started
-        work = sum(side.ledger.work for side in self._sides)
-        return None if spent else self.effort.next_task(idle, work)
+        return None if spent else self.effort.next_task(idle, self._sides_work())
+
+    def _sides_work(self) -> float:
+        return sum(side.ledger.work for side in self._sides)
 
     def _node_tasks(self) -> list[NodeTask]:
         return self.state.in_flight + [side.task for side in self._sides if side.task]
@@ -93,7 +95,7 @@ class Coordinator:
     def _side_task(self, idle: bool) -> NodeTask | None:
         quota, ready = self._quota(self.executor.capacity), self.effort.has_started
         sides = self._sides if quota > _SIDE_NODES and ready else []
-        work = sum(side.ledger.work for side in sides)
+        work = self._sides_work()
         return next(filter(None, (side.next_task(quota, idle, work) for side in sides)), None)
 
     def _node_task(self, capacity: int, work: float) -> NodeTask | None:

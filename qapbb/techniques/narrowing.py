@@ -29,8 +29,9 @@ class Narrowing(Technique):
                 tally.pruned = visit.is_closed
 
     def shortcut(self, visit: Visit) -> Shortcut | None:
-        sub = visit.view.relaxed(visit.sub)
-        if not visit.problem.wide or not visit.policy.main(sub):
+        if not visit.problem.wide:
+            return None
+        if not visit.policy.main(sub := visit.view.relaxed(visit.sub)):
             return None
         sizes = np.array([np.maximum(abs(m), abs(m.T)) for m in sub.terms[0]])
         for side, (largest, sums) in enumerate(zip(sizes.max(1), sizes.sum(1))):

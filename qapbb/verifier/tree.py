@@ -4,12 +4,13 @@ Unless the optimum is at least `floor`, some open node holds an optimal permutat
 most the optimum, and keeps the promise of each of its forks: see docs/certificates.md.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from qapbb.arrays import Ints, Mask
-from qapbb.verifier.exact import Exact, propagate
+from qapbb.verifier.exact import Exact, Reduced, propagate
 from qapbb.verifier.records import Record, require
 from qapbb.verifier.steps import pair_bounds
 from qapbb.verifier.symmetries import by_twins, fixed_pairs, key_of, orbits
@@ -31,6 +32,10 @@ class Tree:
         """No permutation costs less. Above `problem.reach`, there is none."""
         return min([self.floor, *(node.bound for node in self.open.values())])
 
+    @cached_property
+    def _all_free(self) -> Reduced:
+        return self.problem.reduce(np.ones_like(self.root))
+
     def visit(self, record: Record) -> None:
         """Replace an open node by what the record leaves of it."""
         require(record.equals("kind", "node") or record.equals("kind", "twins"), "expected a node")
@@ -40,8 +45,7 @@ class Tree:
         bound, forks = self.open.pop(key_of(whole))
         record.budget.spend(problem.ruled.sum() * (20_000 + problem.size**3 / 10))
         if record.equals("kind", "twins"):
-            everything = problem.reduce(np.ones_like(whole))
-            self._add(by_twins(record, everything, self.root, whole, forks or ()), bound, forks)
+            self._add(by_twins(record, self._all_free, self.root, whole, forks or ()), bound, forks)
         else:
             self._bound_and_branch(record, whole, bound, forks)
 

@@ -9,11 +9,7 @@ import pytest
 import qapbb
 from qapbb.bounds.spectral.floors import floor_of
 from qapbb.presolve.problem import Problem
-from support import KINDS, assert_optimal, grid, hypercube, make, optimum, plan_of, solve_with
-
-
-def ring(n):
-    return np.minimum(line := grid(n, 1), n - line)
+from support import KINDS, assert_optimal, grid, hypercube, make, optimum, plan_of, ring, solve_with
 
 
 def shuffled(rng, *matrices):

@@ -1,7 +1,6 @@
 """Forgeries carry a correct checksum, so only the mathematics can reject them."""
 
 import copy
-import hashlib
 import json
 import tracemalloc
 import zlib
@@ -15,16 +14,10 @@ from hypothesis import strategies as st
 import qapbb
 from qapbb.certificates.encoding import _describe, as_record, frame
 from qapbb.verifier.exact import Exact, digest_of
-from qapbb.verifier.records import MAGIC
 from qapbb.verifier.steps import pair_bounds
-from support import best_with_each_pair, decode, layout, make
+from support import best_with_each_pair, decode, layout, make, sealed
 
 INSTANCE = layout(12, seed=1)
-
-
-def sealed(frames):
-    body = MAGIC + b"".join(frames) + bytes(4)
-    return body + hashlib.sha256(body).digest()
 
 
 def raw_frame(plain):

@@ -1,6 +1,5 @@
 """Certificates that drop or invent a part of their question."""
 
-import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,7 @@ import pytest
 import qapbb
 from qapbb.certificates.encoding import frame
 from qapbb.verifier.exact import digest_of
-from qapbb.verifier.records import MAGIC
-from support import decode, grid, layout
+from support import decode, grid, layout, sealed
 
 PLAIN = layout(10, seed=1)
 RULES = {"apart": [(*divmod(int(k), 10), 3) for k in np.argsort(-np.triu(PLAIN.A), None)[:3]]}
@@ -23,8 +21,7 @@ def forged(tmp_path):
         qapbb.solve(instance, certificate=(path := tmp_path / "proof"), workers=1, **question)
         assert qapbb.verify(instance, path, strict=True, **question).optimal
         change(records := decode(path.read_bytes()))
-        body = MAGIC + b"".join(map(frame, records)) + bytes(4)
-        path.write_bytes(body + hashlib.sha256(body).digest())
+        path.write_bytes(sealed(map(frame, records)))
         return qapbb.verify(other or instance, path, **asked)
 
     return judge

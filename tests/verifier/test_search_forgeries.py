@@ -1,15 +1,23 @@
 """Children with several pairs, twins, mirror images and passes: genuine, and forged."""
 
 import copy
-import hashlib
 
 import numpy as np
 import pytest
 
 import qapbb
 from qapbb.certificates.encoding import frame
-from qapbb.verifier.records import MAGIC
-from support import decode, hypercube, make, mirrored, optimum, plan_of, solve_with, two_sites
+from support import (
+    decode,
+    hypercube,
+    make,
+    mirrored,
+    optimum,
+    plan_of,
+    sealed,
+    solve_with,
+    two_sites,
+)
 
 BY_GLB = plan_of(("GLB",))
 BY_WEAK_DNN = plan_of(
@@ -53,8 +61,7 @@ def genuine(tmp_path_factory):
 def judge(genuine, tmp_path):
     def verdict_on(source, forge):
         forge(records := copy.deepcopy(genuine[source]))
-        body = MAGIC + b"".join(map(frame, records)) + bytes(4)
-        (tmp_path / "forged").write_bytes(body + hashlib.sha256(body).digest())
+        (tmp_path / "forged").write_bytes(sealed(map(frame, records)))
         return qapbb.verify(SOURCES[source][0], tmp_path / "forged")
 
     return verdict_on
