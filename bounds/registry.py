@@ -30,6 +30,9 @@ class BoundSpec:
     takes_penalties: bool = False  # it resolves small numbers beside clipped ones
     takes_terms: bool = False  # or else it gets the heaviest, and GLB stands in for the others
     steers: bool = False  # its bounds on each pair guide the branching, even without a prune
+    # It is for one shape of data, and `auto` takes it where its module says that it `pays`. It is
+    # so much stronger there that no other bound, and no engine, is worth a try beside it.
+    is_special: bool = False
     suggested: bool = False  # in place of a stronger one that does not fit in memory
     # As a bound on the root alone: the typical calls that make it worth starting, and its limit.
     root_calls: float = math.inf
@@ -57,11 +60,17 @@ class BoundSpec:
             raise InputError(f"the thesis defines {self.name} at levels 1 and 2 only")
 
     def pairs(self, sub: "Subproblem", request: "Request") -> int:
-        """Those that it would work on."""
+        """Those that it would work on. A special bound counts its own `variables`."""
         from qapbb.presolve.twins import merged_pairs
 
+        if self.is_special:
+            return int(self._load("variables")(sub))
         merges = self.merges_twins and request.merging
         return min(merged_pairs(sub)) if merges else int(sub.allowed.sum())
+
+    def pays(self, root: "Subproblem") -> bool:
+        has_rival = root.allowed.sum() <= MAIN.most_pairs
+        return self.is_special and bool(self._load("pays")(root, has_rival))
 
     def expected_work(self, size: int, pairs: int) -> float:
         """Nominal microseconds for a typical call on `pairs` allowed pairs."""
@@ -102,6 +111,10 @@ BOUNDS = {
         BoundSpec("ESC", "promising", "sdp.bound", "relax", least_level=1),
         BoundSpec("ES", "promising", "sdp.bound", "relax"),
         BoundSpec("VL", "promising", "sdp.bound", "relax"),
+        BoundSpec(
+            "FORI", "main", "linear.fori", takes_terms=True, is_special=True, root_calls=0.3,
+            most_pairs=6e6,
+        ),
         # Past its pairs, one iteration takes long enough to overrun a time limit.
         BoundSpec(
             "DNN", "main", "dnn.bound", provable=True, merges_twins=True, suggested=True,

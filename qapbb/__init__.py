@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from qapbb.api.bound_result import BoundResult as BoundResult
     from qapbb.api.heuristic_only import TabuResult as TabuResult
     from qapbb.api.heuristic_only import tabu_search as tabu_search
+    from qapbb.api.match_result import GraphMatch as GraphMatch
+    from qapbb.api.matching import graph_edit_distance as graph_edit_distance
+    from qapbb.api.matching import match_graphs as match_graphs
     from qapbb.api.root_bound import lower_bound as lower_bound
     from qapbb.api.scipy_style import quadratic_assignment as quadratic_assignment
     from qapbb.api.solving import resume as resume
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from qapbb.formats.solutions import read_solution as read_solution
     from qapbb.formats.solutions import write_solution as write_solution
     from qapbb.formats.tables import read_tables as read_tables
+    from qapbb.graphs.edits import Edit as Edit
     from qapbb.model.instance import Instance as Instance
     from qapbb.model.reduce import Reduction as Reduction
     from qapbb.model.reduce import qapreduce as qapreduce
@@ -38,6 +42,8 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `qapbb --help` does not wait for NumPy and Numba.
 _HOMES = {
     "BoundResult": "api.bound_result",
+    "Edit": "graphs.edits",
+    "GraphMatch": "api.match_result",
     "InputError": "errors",
     "Instance": "model.instance",
     "Listed": "search.result",
@@ -50,7 +56,9 @@ _HOMES = {
     "TableWarning": "errors",
     "TabuResult": "api.heuristic_only",
     "Verdict": "verifier.verify",
+    "graph_edit_distance": "api.matching",
     "lower_bound": "api.root_bound",
+    "match_graphs": "api.matching",
     "qapreduce": "model.reduce",
     "quadratic_assignment": "api.scipy_style",
     "read": "formats.instances",

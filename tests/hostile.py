@@ -202,7 +202,7 @@ def draw_options(truth, rng):
 
     options = {"heuristic": chance(0.25), "seed": int(rng.integers(9))}
     if chance(0.4):
-        options["bound"] = str(rng.choice([*ENGINES, "DNN", "DNN", "PB", "EVB"]))
+        options["bound"] = str(rng.choice([*ENGINES, "DNN", "DNN", "PB", "EVB", "FORI"]))
     if chance(0.3) and len(truth.b) < 7:
         options["solutions"] = int(rng.choice([1, 2, 3, 8, 40]))
     if chance(0.3) and truth.feasible.any():

@@ -19,7 +19,7 @@ from qapbb.search.feasibility import Finding
 from qapbb.techniques.registry import TECHNIQUES
 from support import grid, hypercube, ring, symmetric
 
-BOUNDS = "GLB", "GLB", "RLT1", "DNN", "DNN", "DNN", "QPB", "PB", "EVB"
+BOUNDS = "GLB", "GLB", "RLT1", "DNN", "DNN", "DNN", "QPB", "PB", "EVB", "FORI"
 ASKED = "fixed", "forbidden", "allowed", "apart", "near", "maximize", "initial", "move_cost"
 
 

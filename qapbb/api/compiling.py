@@ -82,12 +82,13 @@ def _the_rest() -> None:
     )
 
 
-PARTS: dict[str, Callable[[], None]] = {
+PARTS: dict[str, Callable[[], object]] = {
     "the heuristics": _heuristics,
     "the search with GLB": partial(_engine, "GLB"),
     "the search with QPB": partial(_engine, "QPB"),
     "the cheap bounds": _the_rest,
     "rules and terms": _rules_and_terms,
+    "FORI": lambda: BOUNDS["FORI"].function(_example().root(), Request(max_iterations=2)),
     "the search with RLT1": partial(_engine, "RLT1"),
     "DNN": _dnn,
 }

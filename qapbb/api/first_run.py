@@ -21,6 +21,8 @@ def first_run(state: State, plan: Plan, deadline: float, cores: int) -> Iterator
             from qapbb.api.compiling import Helpers
 
             parts = [] if plan.certified else ["the search with GLB"]
+            if plan.main.is_special:
+                parts = [plan.main.name]
             if "DNN" in plan.bounds and state.problem.free_root.size >= _LEAST_FOR_DNN:
                 parts.append("DNN")
             elif "QPB" in plan.bounds and plan.named:

@@ -60,7 +60,7 @@ def add_time_limit(parser: argparse.ArgumentParser, meaning: str) -> None:
     parser.add_argument("--time-limit", type=at_least(0), metavar="S", help=meaning)
 
 
-def add_limits(parser: argparse.ArgumentParser) -> None:
+def add_limits(parser: argparse.ArgumentParser, checkpoints: bool = True) -> None:
     group = parser.add_argument_group("limits and workers")
     group.add_argument("--time-limit", type=at_least(0), metavar="S", help="stop after S seconds")
     group.add_argument(
@@ -78,7 +78,8 @@ def add_limits(parser: argparse.ArgumentParser) -> None:
         "--focus", choices=("proof", "bound"), default="proof",
         help="bound: spend a run that will be stopped early on raising its bound",
     )  # fmt: skip
-    add_checkpoint_interval(group)
+    if checkpoints:
+        add_checkpoint_interval(group)
 
 
 def add_checkpoint_interval(parser: argparse._ActionsContainer) -> None:

@@ -7,14 +7,14 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from qapbb.cli import bench, bound, check, compile, report, resume, solve, status, verify
+from qapbb.cli import bench, bound, check, compile, match, report, resume, solve, status, verify
 from qapbb.cli.delivery import is_closed_pipe, say
 from qapbb.errors import InputError
 from qapbb.version import __version__
 
 _COMMANDS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (solve, resume, status, report, bound, bench, check, verify, compile)
+    for module in (solve, resume, status, report, bound, match, bench, check, verify, compile)
 }
 
 

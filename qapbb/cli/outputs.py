@@ -34,8 +34,7 @@ def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[
     from qapbb.files.writing import check_distinct, check_ending
 
     table, initial = arguments.table, getattr(arguments, "initial", None)
-    if table is not None and not table.lower().endswith((".csv", ".xlsx")):
-        raise InputError(f"cannot write {table}: --table writes .csv or .xlsx")
+    check_table(table)
     if arguments.output is not None:
         check_ending(arguments.output, "a solution", ".sln", ".csv", ".xlsx")
     if arguments.report is not None:
@@ -46,6 +45,11 @@ def check_files(arguments: argparse.Namespace, folder: str | None, inputs: list[
         check_output(path, *inputs, None if renews else initial)
         check_spares_run(path, folder, arguments.certificate)
         check_distinct(path, paths[:k], "it is named for two outputs")
+
+
+def check_table(path: str | None) -> None:
+    if path is not None and not path.lower().endswith((".csv", ".xlsx")):
+        raise InputError(f"cannot write {path}: --table writes .csv or .xlsx")
 
 
 def check_report(path: str) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BASE, BOUNDS, MAIN, BoundSpec, parse_bounds
@@ -68,6 +68,11 @@ class Plan:
     def listing(self) -> bool:
         return Need.LIST in self.needs
 
+    @property
+    def main(self) -> BoundSpec:
+        """The bound whose calls measure the work of a proof."""
+        return next((BOUNDS[name] for name in self.bounds if BOUNDS[name].role == "main"), MAIN)
+
     def prepared(self, problem: Problem) -> Problem:
         """Another problem than the one that it was made for, or a copy on another machine."""
         for technique in self.techniques:
@@ -107,11 +112,6 @@ def make_plan(
 ) -> Plan:
     """The named bounds and the cheap ones that come before them, and as yet no techniques."""
     wanted, order, certified = strategy.bounds or (MAIN.name,), list(BOUNDS), strategy.certified
-    bounds = tuple(
-        name
-        for name in order[: max(map(order.index, wanted)) + 1]
-        if (name in wanted or BOUNDS[name].role == "cheap") and BOUNDS[name].provable >= certified
-    )
     needs = {
         Need.CERTIFICATE: certified,
         Need.LIST: (statement.solutions or 1) > 1,
@@ -119,7 +119,24 @@ def make_plan(
         Need.TERMS: len(problem.flows) > 1,
         Need.MOVES: statement.limits_moves,
     }
-    return Plan(
-        bounds, () if certified else strategy.bounds, (), strategy.heuristic, strategy.seed,
+    plan = Plan(
+        (), () if certified else strategy.bounds, (), strategy.heuristic, strategy.seed,
         call_memory, frozenset(filter(needs.get, needs)), Request(merging=False, raising=raising),
     )  # fmt: skip
+    if not strategy.bounds and plan.needs <= {Need.TERMS} and problem.instance.capacity is None:
+        wanted = _special_bound(plan, problem.free_root) or wanted
+    if all(BOUNDS[name].is_special for name in wanted):
+        return replace(plan, bounds=(BASE.name, *wanted))
+    bounds = tuple(
+        name
+        for name in order[: max(map(order.index, wanted)) + 1]
+        if (name in wanted or BOUNDS[name].role == "cheap") and BOUNDS[name].provable >= certified
+    )
+    return replace(plan, bounds=bounds)
+
+
+def _special_bound(plan: Plan, root: Subproblem) -> tuple[str, ...]:
+    paying = (spec for spec in BOUNDS.values() if spec.pays(root))
+    return tuple(
+        s.name for s in paying if plan.affords(s.name, root.size, s.pairs(root, plan.request))
+    )[:1]

@@ -20,7 +20,7 @@ class Policy:
         """`known` is the run's ledger, `own` the visit's, and `warm` the bounds that start warm."""
         self.problem, self.plan, self.tuning = problem, plan, plan.tuning
         self.known, self.own, self.warm = known, own, warm
-        self._counted: tuple[Subproblem | None, dict[bool, int]] = None, {}
+        self._counted: tuple[Subproblem | None, dict[tuple[bool, bool], int]] = None, {}
 
     def bounds(self, sub: Subproblem, *roles: str) -> list[str]:
         """Those of the plan that fit in memory, in the order of the cascade."""
@@ -31,14 +31,16 @@ class Policy:
         if self._counted[0] is not sub:
             self._counted = sub, {}
         spec, counts = BOUNDS[name], self._counted[1]
-        if spec.merges_twins not in counts:
-            counts[spec.merges_twins] = spec.pairs(sub, self.plan.request)
-        return counts[spec.merges_twins]
+        if (way := (spec.merges_twins, spec.is_special)) not in counts:
+            counts[way] = spec.pairs(sub, self.plan.request)
+        return counts[way]
 
     def main(self, sub: Subproblem) -> str | None:
         return next(iter(self.bounds(sub, "main")), None)
 
     def wants_cheap(self, name: str, sub: Subproblem) -> bool:
+        if self.plan.main.is_special and self.plan.main.name in self.warm and self.main(sub):
+            return False
         always = BOUNDS[name].steers or name in self.plan.named
         return self.has_prospect(name, sub) and (always or self.is_worth_trying(name, sub))
 
@@ -70,6 +72,8 @@ class Policy:
         spec, problem = BOUNDS[name], self.problem
         if name in self.plan.named:
             return True
+        if len(problem.flows) > self.tuning.most_terms and not spec.takes_terms:
+            return False
         if spec.most_density < 1:  # where twins can be merged, the main bound does better
             sparse = problem.density <= spec.most_density and can_search(name, sub)
             merges = 2 * self.pairs(MAIN.name, sub) < self.pairs(name, sub)

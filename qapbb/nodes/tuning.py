@@ -27,3 +27,5 @@ class CascadeTuning:
     retry_every: int = 24
     # The wins that a method is credited with in advance. More keeps a failing method for longer.
     prior_wins: float = 0.1
+    # With more terms than this, a bound that sees only the heaviest is no better than GLB.
+    most_terms: int = 3

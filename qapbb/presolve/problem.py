@@ -1,7 +1,7 @@
 """Presolve: the square float64 minimisation problem that bounds and search work on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Self, TypeVar
 from weakref import WeakKeyDictionary
@@ -289,15 +289,23 @@ def presolve(statement: Statement, shift: bool = True) -> Problem:
 def _joined_terms(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix]:
     """Terms that share a matrix are one. For integers, whose sums are exact."""
     terms: list[list[Matrix]] = []
-    for term in zip(a, b):
-        for known, side in ((known, side) for known in terms for side in (1, 0)):
-            fits = max(abs(m).max(initial=0) for m in (term[1 - side], known[1 - side])) < 2**59
-            if fits and np.array_equal(known[side], term[side]):
-                known[1 - side] = known[1 - side] + term[1 - side]
-                break
+    seen: dict[tuple[int, int], list[Matrix]] = {}  # by a side, and a hash of its matrix
+
+    def key(term: Sequence[Matrix], side: int) -> tuple[int, int]:
+        return side, hash(tuple(term[side].flat) if a.dtype == object else term[side].tobytes())
+
+    for term in zip(a, b) if len(a) > 1 else ():
+        for side in 1, 0:
+            known = seen.get(key(term, side))
+            if known and np.array_equal(known[side], term[side]):
+                parts = known[1 - side], term[1 - side]
+                if max(abs(part).max(initial=0) for part in parts) < 2**59:
+                    known[1 - side] = parts[0] + parts[1]
+                    break
         else:
-            terms.append(list(term))
-    return (a, b) if len(terms) == len(a) else tuple(map(np.array, zip(*terms)))  # type: ignore[return-value]
+            terms.append(known := list(term))
+        seen |= {key(known, side): known for side in (0, 1)}
+    return (a, b) if len(terms) in (0, len(a)) else tuple(map(np.array, zip(*terms)))  # type: ignore[return-value]
 
 
 def _remove_constants(a: Matrix, b: Matrix, c: Matrix) -> int:
@@ -329,10 +337,9 @@ def _diagonal_slack(instance: Instance) -> float:
 def _coded(layers: list[Matrix]) -> Floats:
     if len(layers) == 1:
         return layers[0]
-    codes = np.zeros(layers[0].size, np.int64)
-    for layer in layers:
-        ranks = np.unique(layer.ravel(), return_inverse=True)[1]
-        codes = np.unique(codes * layer.size + ranks, return_inverse=True)[1]
+    stack = np.array(layers).reshape(len(layers), -1)
+    order, codes = np.lexsort(stack[::-1]), np.zeros(layers[0].size, np.int64)
+    codes[order[1:]] = (stack[:, order[1:]] != stack[:, order[:-1]]).any(0).cumsum()
     return (codes.reshape(layers[0].shape) + 1.0) * np.any(layers, 0)
 
 

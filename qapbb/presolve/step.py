@@ -59,6 +59,8 @@ def objective_grain(a: Floats, b: Floats, c: Floats) -> float:
 
     `a` and `b` have a matrix for each term.
     """
+    if c.any() and not common_unit(c):
+        return 0.0
     units = [(common_unit(x), common_unit(y)) for x, y in zip(a, b)]
     products = [x * y for x, y in units] + [common_unit(c)] * int(c.any())
     if not (all(products) and (unit := common_unit(np.array(products)))):

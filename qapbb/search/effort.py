@@ -3,7 +3,7 @@
 import math
 
 from qapbb.bounds.interface import Totals
-from qapbb.bounds.registry import BOUNDS, MAIN, BoundSpec
+from qapbb.bounds.registry import BASE, BOUNDS, BoundSpec
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work, setup_work
 from qapbb.nodes.plan import Plan
@@ -46,8 +46,8 @@ class Effort:
         root, problem = state.problem.free_root, state.problem
         self._size = root.size if problem.is_seated else problem.instance.n
         self._has_tree = problem.is_seated and root.size <= LARGEST_TREE
-        fits = plan.affords(MAIN.name, root.size, MAIN.pairs(root, plan.request))
-        self._main_call = plan.expected_work(MAIN.name, root) if fits else math.inf
+        fits = plan.affords(plan.main.name, root.size, plan.main.pairs(root, plan.request))
+        self._main_call = plan.expected_work(plan.main.name, root) if fits else math.inf
 
     @property
     def is_hopeless(self) -> bool:
@@ -131,6 +131,8 @@ class Effort:
         call = self._main_call if self._main_call < math.inf else 0.0
         if not self._adapts or work < min(max(30 * call, 1e6), 0.15 * self._budget + 1e6):
             return False
+        if self.plan.main.is_special:  # its own relaxed solutions beat the heuristic's
+            return False
         horizon = max(self._budget, _WITHOUT_LIMIT * self.plan.lasting)
         # Best first, it may take a while until any node closes.
         explored = max(self.state.explored - self._explored, 1e-5)
@@ -160,6 +162,8 @@ class Effort:
             in_time = work + _IMPORT_WORK * spec.from_thesis < budget
             return in_time and spec.memory_need(root.size, pairs) < self.plan.call_memory
 
-        found = [spec for spec in BOUNDS.values() if spec.root_calls < math.inf and fits(spec)]
+        special = self.plan.main.is_special
+        own = [spec for spec in BOUNDS.values() if spec is BASE or spec.is_special == special]
+        found = [spec for spec in own if spec.root_calls < math.inf and fits(spec)]
         cheap = [spec.name for spec in found if spec.role == "cheap"]
         return cheap + [spec.name for spec in found if spec.role != "cheap"][-1:]

@@ -10,6 +10,7 @@ from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BOUNDS
 from qapbb.bounds.sdp.settings import RelaxationSettings
 from qapbb.heuristics.population import Population
+from qapbb.heuristics.tabu import nearest_permutation
 from qapbb.nodes.incumbent import Beside, Incumbent
 from qapbb.nodes.ledger import Ledger
 from qapbb.nodes.node import Node
@@ -126,6 +127,10 @@ class BoundTask:
         request = replace(request, merging=plan.request.merging)
         if bound := ledger.call(self.name, problem.free_root, request):
             self._hear(0, bound.value)
+            if BOUNDS[self.name].is_special and bound.x is not None:
+                rounded = nearest_permutation(bound.x, problem.free_root.allowed)
+                if rounded is not None:
+                    incumbent.offer(problem.free_root.lift(rounded))
         return Outcome([], ledger, level=self.level)
 
     def _hear(self, _iterations: int, value: float) -> None:

@@ -1,6 +1,7 @@
 """Matrix Market files, as the cells of a list or of a chart."""
 
 import io
+from typing import Any
 
 import numpy as np
 from scipy.io import mminfo, mmread
@@ -10,8 +11,8 @@ from qapbb.tables.cells import CellRow
 from qapbb.tables.matrices import check_size
 
 
-def market_rows(lines: list[str], name: str) -> list[CellRow]:
-    """A symmetric file stands for both directions. Its indices become the names."""
+def market_matrix(lines: list[str], name: str) -> Any:
+    """An array, or a sparse matrix. A symmetric file stands for both directions."""
     data = "\n".join([*lines, ""]).encode()
     try:
         height, width, entries, _, field, _ = mminfo(io.BytesIO(data))
@@ -20,11 +21,16 @@ def market_rows(lines: list[str], name: str) -> list[CellRow]:
             raise ValueError(
                 "it holds complex numbers" if field == "complex" else "it is cut short"
             )
-        matrix = mmread(io.BytesIO(data))
+        return mmread(io.BytesIO(data))
     except InputError:
         raise
     except (ValueError, OverflowError, RuntimeError) as error:
         raise InputError(f"{name}: cannot read this Matrix Market file: {error}") from None
+
+
+def market_rows(lines: list[str], name: str) -> list[CellRow]:
+    """Its indices become the names."""
+    height, width = (matrix := market_matrix(lines, name)).shape
     if isinstance(matrix, np.ndarray):
         cells = [list(map(repr, row)) for row in matrix.tolist()]
     else:

@@ -15,6 +15,7 @@ from qapbb.branching.automorphisms import all_automorphisms
 from qapbb.certificates.encoding import Fields
 from qapbb.certificates.twins import fork_fields, twins_record
 from qapbb.nodes.node import Fork, Node, pack_placement, unpack
+from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.visit import Visit
 from qapbb.presolve.problem import Problem, per_problem
@@ -32,6 +33,9 @@ class Images(NamedTuple):
 
 class Isomorphs(Technique):
     safe_with = Need.CERTIFICATE, Need.RULES, Need.TERMS
+
+    def applies(self, problem: Problem, plan: Plan) -> bool:
+        return not plan.main.is_special
 
     def propagate(self, visit: Visit, placement: Ints, allowed: Mask) -> bool:
         if visit.node.path and not visit.round and (images := images_of(visit.problem)):

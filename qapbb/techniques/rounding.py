@@ -17,7 +17,7 @@ class Rounding(Technique):
     sweeps: int = 10  # tabu iterations, over the size
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
-        return plan.heuristic
+        return plan.heuristic and not any(other.name == "diving" for other in plan.techniques)
 
     def learn(self, visit: Visit, x: Floats) -> None:
         with visit.ledger.counting(self.name):

@@ -7,8 +7,10 @@ from functools import partial
 from qapbb.bounds.registry import BASE, BOUNDS
 from qapbb.nodes.ledger import Trials
 from qapbb.nodes.node import Node
+from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Need, Shortcut, Technique
 from qapbb.nodes.visit import Visit
+from qapbb.presolve.problem import Problem
 from qapbb.subtrees.slices import Slice, can_search, estimate_subtree, search_subtree
 
 
@@ -23,6 +25,9 @@ class Subtrees(Technique):
     # Without a main bound, an estimate within this factor of the budget is still of use: the turn
     # of a promising bound may hinge on it.
     near_miss: float = 50
+
+    def applies(self, problem: Problem, plan: Plan) -> bool:
+        return not plan.main.is_special
 
     def shortcut(self, visit: Visit) -> Shortcut | None:
         """By the engine with the least estimate."""

@@ -1,0 +1,1 @@
+"""Two graphs as a QAP, and its solution as edits."""
