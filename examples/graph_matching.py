@@ -1,24 +1,32 @@
-"""Matches a graph to a renamed, damaged copy of itself, keeping as many edges as possible."""
-
-import random
+"""The cheapest edits that turn aspirin into paracetamol, without their hydrogen atoms."""
 
 import networkx as nx
 
 import qapbb
 
+RING = "C1=C2 C2-C3 C3=C4 C4-C5 C5=C6 C6-C1"
+ASPIRIN = f"{RING} C1-C7 C7=O1 C7-O2 C2-O3 O3-C8 C8=O4 C8-C9"
+PARACETAMOL = f"{RING} C1-O1 C4-N1 N1-C7 C7=O2 C7-C8"
+
+
+def molecule(bonds: str) -> nx.Graph:
+    graph = nx.Graph()
+    for bond in bonds.split():
+        graph.add_edge(bond[:2], bond[3:], order=1 + (bond[2] == "="))
+    nx.set_node_attributes(graph, {atom: atom[0] for atom in graph}, "element")
+    return graph
+
 
 def main() -> None:
-    rng, original = random.Random(0), nx.gnm_random_graph(14, 30, seed=1)
-    copy = nx.relabel_nodes(original, dict(zip(original, rng.sample("abcdefghijklmn", 14))))
-    copy.remove_edges_from(rng.sample(sorted(copy.edges), 3))
-    shuffled = nx.Graph()
-    shuffled.add_nodes_from(sorted(copy))
-    shuffled.add_edges_from(copy.edges)
-
-    result = qapbb.solve(qapbb.Instance(original, shuffled), maximize=True)
-    # An undirected edge is in the adjacency matrix twice.
-    print(f"{result.status}: {result.objective // 2} of {original.number_of_edges()} edges kept")
-    print(result.assignment)
+    match = qapbb.match_graphs(
+        molecule(ASPIRIN),
+        molecule(PARACETAMOL),
+        node_subst_cost=lambda one, other: 1.5 * (one["element"] != other["element"]),
+        edge_subst_cost=lambda one, other: 0.25 * abs(one["order"] - other["order"]),
+    )
+    print(f"{match.status}: distance {match.distance}")
+    for edit in match.edits:
+        print(*(part for part in edit if part is not None))
 
 
 if __name__ == "__main__":

@@ -163,6 +163,7 @@ def fori(sub: Subproblem, request: Request) -> Bound:
     forced, values = np.where(sub.allowed, -np.inf, np.inf), [-math.inf]
     least, most = _LEAST_WARM if request.warm else _LEAST_COLD * sub.size, _MOST[request.converge]
     most, count, work = request.max_iterations or most, 0, solver.setup_work
+    dropped = math.inf  # the least bound of the pairs that have left the program
     while True:
         # 1. Iterate.
         end = min(count + max(_ROUND, int(_GROWTH * count)), most)
@@ -176,8 +177,8 @@ def fori(sub: Subproblem, request: Request) -> Bound:
         if steps:
             bound.forced = steps.lifted(bound.forced, threshold)
             bound.value = float(steps.lifted(np.array(bound.value), threshold))
-        forced, work = np.maximum(forced, bound.forced), work + bound.work
-        values.append(value := max(values[-1], bound.value))
+        forced, work = np.maximum(forced, bound.forced.clip(max=dropped)), work + bound.work
+        values.append(value := max(values[-1], min(bound.value, dropped)))
         alive = (forced <= threshold) & (forced < np.inf)
         if request.report:
             request.report(count, min(value, threshold))
@@ -195,7 +196,7 @@ def fori(sub: Subproblem, request: Request) -> Bound:
             break
         if alive.sum() < _SHRINK * len(solver.program.row):
             solver = Solver(solver.sub, graphs, alive, solver.start())
-            work += solver.setup_work
+            dropped, work = float(forced[~alive].min()), work + solver.setup_work
     if not is_open:
         return Bound(value, forced, None, work, count)
     return Bound(

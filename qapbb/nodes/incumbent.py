@@ -44,9 +44,9 @@ class Incumbent(Control):
         return seated is not None and self.offer(seated)
 
     def restate(self, change: Callable[[Ints], Ints]) -> None:
-        """Once the search has stopped. `change` gives a solution that is as good."""
+        """`change` gives a solution that is as good."""
         if (plan := self.best[1]) is not None and not self.offer(other := change(plan)):
-            with self._lock:  # a worker that is late may yet have found a better one
+            with self._lock:  # another worker may have found a better one
                 self.best = (self.best[0], other) if self.best[1] is plan else self.best
 
 

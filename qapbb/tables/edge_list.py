@@ -63,6 +63,9 @@ def read_edge_list(sheet: Sheet, label: str | None) -> EdgeList:
         lone += ends * (len(ends) < 2)
     if lone := sorted(set(lone) - {name for edge in edges for name in edge[:2]}):
         sheet.notes.append(f"taken for nodes without edges: {listed(lone)}")
+    odd = [value or "" for *_, value in edges if value is None or isinstance(value, str)]
+    if 0 < 2 * len(odd) < len(edges):
+        sheet.notes.append(f"most labels are numbers, but not {listed(sorted(set(odd)))}")
     looks = Counter(map(look_of, nodes))
     if alike := [name for name in nodes if looks[look_of(name)] > 1 and len(name) > 1]:
         sheet.notes.append(
@@ -116,10 +119,13 @@ def _columns(
     else:
         tail, head = [*used, used[0] + 1][:2]
     rest = [k for k in used if k not in (tail, head) and k not in serial_columns(titles)]
+    rest = [k for k in rest if k > tail or not header or titles[k]]  # pandas writes its index so
+    if len(likely := [k for k in headed(titles, _LABELS, slice(None)) if k in rest]) == 1:
+        rest = likely
     if label and (chosen := positions(titles, [label])[0]) is not None:
         third: int | None = chosen
     elif len(rest) > 1 and not (header and label == ""):
-        if not header or not titles[used[0]]:
+        if not header or (not titles[used[0]] and not end_columns(titles)):
             cause = "a row should be an edge: two nodes and perhaps a label"
             sheet.fail(
                 None, f"it has {len(used)} columns, but {cause}. Give a matrix as Matrix Market"

@@ -1,18 +1,15 @@
-"""Finds solutions in the LP over pairs of edges, by committing to its surest pairs in turn.
-
-A swap of two nodes tears their edges, so local search seldom moves a whole branch of a sparse
-graph. The LP does.
-"""
+"""Dives for solutions where FORI runs: in a node's LP, or in that of a part of the incumbent."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from qapbb.arrays import Floats
-from qapbb.bounds.interface import Bound
-from qapbb.bounds.linear.edge_pairs import adjacency, graphs_of
-from qapbb.bounds.linear.fori import Solver, Start
-from qapbb.heuristics.tabu import nearest_permutation
+from qapbb.arrays import Ints
+from qapbb.bounds.interface import Bound, Request
+from qapbb.bounds.linear.edge_pairs import adjacency
+from qapbb.bounds.linear.fori import Start, fori
+from qapbb.heuristics.dives import dive, region
+from qapbb.nodes.incumbent import Beside
 from qapbb.nodes.plan import Plan
 from qapbb.nodes.technique import Need, Technique
 from qapbb.nodes.visit import Visit
@@ -23,16 +20,12 @@ from qapbb.search.improving import polish
 @dataclass(frozen=True)
 class Diving(Technique):
     safe_with = (Need.TERMS,)
-    share: float = 0.15  # of all work
+    share: float = 0.25  # of all work
     at_root: int = 3  # dives
-    iterations: int = 70  # between two commitments
-    growth: float = 0.15  # the k-th commits to k times this many pairs
-    least_x: float = 0.003  # pairs with less are left out
-    sure_x: float = 0.8  # those with more are committed to at once
-    # Over the mean saving of a meeting: the noise that breaks ties, and a commitment's reward.
-    noise: float = 0.02
-    reward: float = 1.0
-    sweeps: int = 10  # of the local search that polishes the result
+    in_regions: float = 0.8  # the share of the later ones that work on the incumbent
+    region_share: float = 0.6  # of the facilities, which they set free
+    largest_region: int = 80
+    iterations: int = 300  # on a region's LP
 
     def applies(self, problem: Problem, plan: Plan) -> bool:
         return plan.heuristic and "FORI" in plan.bounds
@@ -40,41 +33,40 @@ class Diving(Technique):
     def review(self, visit: Visit, result: Bound) -> None:
         if result.x is None or not isinstance(result.warm, Start):
             return
-        known, rng = visit.policy.known, visit.rng()
+        known, rng, incumbent = visit.policy.known, visit.rng(), visit.incumbent
+        rng = np.random.default_rng((int(rng.integers(2**62)), known.nodes))
         is_due = known.share_of_work(self.name) < self.share
         for _ in range(is_due if known.nodes else self.at_root):
-            if not (visit.is_closed or visit.incumbent.stopped):
-                with visit.ledger.counting(self.name) as tally:
-                    before = visit.threshold
-                    tally.work = self._dive(visit, result.x, result.warm, rng)
-                    tally.pruned = visit.threshold < before
+            if visit.is_closed or incumbent.stopped:
+                return
+            with visit.ledger.counting(self.name) as tally:
+                before, best = incumbent.best
+                if known.nodes and best is not None and rng.random() < self.in_regions:
+                    tally.work = self._in_a_region(visit, best, result.warm, rng)
+                else:
+                    sub = visit.view.relaxed(visit.sub)
+                    found, tally.work = dive(sub, result.x, result.warm, rng, incumbent)
+                    if found is not None:
+                        visit.offer(found)
+                        polish(visit.problem, incumbent, sub.lift(found), 10, rng)
+                tally.pruned = incumbent.best[0] < before
 
-    def _dive(self, visit: Visit, x: Floats, start: Start, rng: np.random.Generator) -> float:
+    def _in_a_region(
+        self, visit: Visit, best: Ints, start: Start, rng: np.random.Generator
+    ) -> float:
         """Returns the work."""
-        sub = visit.view.relaxed(visit.sub)
-        if (nearest := nearest_permutation(x, sub.allowed)) is None:
-            return 0.0
-        allowed = sub.allowed & (x > self.least_x)
-        allowed[np.arange(sub.size), nearest] = True
-        solver = Solver(sub, graphs_of(sub, start.usual), allowed, start._replace(weight=1.0))
-        iteration, (row, column) = solver.iteration, solver.program[:2]
-        first, second = (one.sum(1) + 0.1 for one in adjacency(sub, start.usual))
-        appeal = np.minimum(first[row], second[column]) * rng.uniform(1, 1.3, len(row))
-        costs, values = iteration.costs[: len(row)], iteration.primal.image[: len(row)]
-        costs += self.noise * rng.random(len(row))
-        (rows_left, columns_left), rounds = np.ones((2, sub.size), bool), 0
-        while not visit.incumbent.stopped:
-            if not (own := values * rows_left[row] * columns_left[column]).max() > 0:
-                break
-            best = (-own * appeal).argsort()[: max(1, int(self.growth * rounds))]
-            for p in [*best.tolist(), *(own > self.sure_x).nonzero()[0].tolist()]:
-                if own[p] and rows_left[row[p]] and columns_left[column[p]]:
-                    costs[p] -= self.reward
-                    rows_left[row[p]] = columns_left[column[p]] = False
-            iteration.restart()
-            iteration.run(self.iterations)
-            rounds += 1
-        if (found := nearest_permutation(solver.x(), sub.allowed)) is not None:
-            visit.offer(found)
-            polish(visit.problem, visit.incumbent, sub.lift(found), self.sweeps, rng)
-        return 3000 + solver.setup_work + rounds * (100 + self.iterations * iteration.work)
+        problem, incumbent = visit.problem, visit.incumbent
+        first, second = adjacency(problem.root(), start.usual)
+        size = min(int(self.region_share * problem.size), self.largest_region)
+        free = region(first, second[best][:, best], size, rng)
+        sub = problem.subproblem(np.where(free, -1, best), problem.allowed)
+        control = Beside(problem, np.inf, incumbent)
+        result = fori(sub, Request(control, converge=True, max_iterations=self.iterations))
+        if result.x is None or not isinstance(result.warm, Start):
+            return result.work
+        found, work = dive(sub, result.x, result.warm, rng, incumbent)
+        if found is not None and problem.value(other := sub.lift(found)) <= problem.value(best):
+            # A tie replaces the incumbent too, so that the regions wander.
+            incumbent.offer(other)
+            incumbent.restate(lambda plan: other if plan is best else plan)
+        return result.work + work

@@ -165,7 +165,7 @@ def test_every_public_name_is_documented_and_its_examples_run():
 
 def test_the_examples(capsys):
     runpy.run_path(ROOT / "examples" / "graph_matching.py", run_name="__main__")
-    assert "optimal: 27 of 30 edges kept" in capsys.readouterr().out
+    assert "optimal: distance 7.5" in capsys.readouterr().out
     runpy.run_path(ROOT / "examples" / "large_neighbourhood.py", run_name="__main__")
     costs = [int(line.split()[-1]) for line in capsys.readouterr().out.splitlines()]
     assert costs == sorted(costs, reverse=True) and costs[-1] < costs[0]

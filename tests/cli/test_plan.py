@@ -65,11 +65,15 @@ def test_a_number_that_is_also_a_name(cli, tmp_path):
     assert by_number.json["assignment"]["3"] == "A3"
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
-def test_the_commands_run_and_print_what_the_page_shows(cli, tmp_path, page):
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/graphs.md"])
+def test_the_examples_run_and_print_what_the_page_shows(cli, capsys, tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     blocks, printed = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), ""
+    names = {}
     for kind, text in blocks:
+        if kind == "python":
+            exec(text, names)
+            printed += capsys.readouterr().out
         for line in text.replace("\\\n", " ").splitlines():
             if kind == "sh" and "qapbb " in line:
                 done = cli(*shlex.split(line[line.index("qapbb ") + 6 :], comments=True))

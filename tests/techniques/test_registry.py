@@ -51,8 +51,9 @@ def examples():
 def weak_plan(name, bounds=("DNN",)):
     """With bounds so weak that the tree has to branch, and no heuristic but the technique's own."""
     bounds = ("GLB", "QPB") if name in ("strong_branching", "subtrees") else bounds
+    bounds = ("GLB", "FORI") if name in ("hubs", "diving") else bounds
     return plan_of(
-        bounds, (), ("GLB",) * (name == "subtrees"), name == "rounding", 4,
+        bounds, (), ("GLB",) * (name == "subtrees"), name in ("rounding", "diving"), 4,
         CascadeTuning(split_work=100), bundles={"first_rise": 10, "quantile": 1, "distinct": 0},
         cycles={} if name == "cycles" else None,
     )  # fmt: skip
@@ -166,4 +167,4 @@ def test_every_type_that_is_returned_is_public():
     assert result.status == "optimal" and repr([result.status]) == "['optimal']"
     for function in filter(inspect.isfunction, (getattr(qapbb, name) for name in qapbb.__all__)):
         kind = inspect.signature(function).return_annotation
-        assert kind is None or kind.__name__ in (*qapbb.__all__, "OptimizeResult")
+        assert kind in (None, float | None) or kind.__name__ in (*qapbb.__all__, "OptimizeResult")

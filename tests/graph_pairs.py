@@ -1,6 +1,6 @@
 """Random small pairs of graphs with random costs, against enumeration.
 
-NUMBA_BOUNDSCHECK=1 python tests/graphs.py COUNT [FIRST_SEED]
+NUMBA_BOUNDSCHECK=1 python tests/graph_pairs.py COUNT [FIRST_SEED]
 """
 
 import itertools
