@@ -27,6 +27,7 @@ from qapbb.bounds.linear.primal_dual import Iteration
 from qapbb.compiled.jit import kernel
 from qapbb.lap.augmenting import solve_lap
 from qapbb.presolve.subproblem import Subproblem
+from qapbb.presolve.twins import twin_labels
 
 _ROUND, _GROWTH = 40, 0.15  # iterations between two looks at the bound, or this share of all so far
 _STRETCH = 50_000  # the most work between two looks at the stop flag
@@ -39,6 +40,7 @@ _RANGE = 1e6  # of the mean saving: float32 can do nothing with larger costs
 # Where it pays: from this size on, and up to these mean degrees. The second holds where the main
 # bound is out of reach.
 _LEAST_SIZE, _MOST_DEGREES, _MOST_PENALTIES = 18, (3.3, 12.0), 0.05
+_LARGEST_MERGED = 128
 
 
 class Sparse(NamedTuple):
@@ -226,18 +228,27 @@ def pays(sub: Subproblem, has_rival: bool) -> bool:
     if sub.size < _LEAST_SIZE:
         return False
     usual = usual_entries(sub)
-    degrees = [one.sum(1) for one in adjacency(sub, usual)]
-    degrees = [own[own > 0] for own in degrees]
+    sides = adjacency(sub, usual)
+    degrees = [own[own > 0] for own in (one.sum(1) for one in sides)]
     if not all(map(len, degrees)):
         return False
     if math.sqrt(degrees[0].mean() * degrees[1].mean()) > _MOST_DEGREES[not has_rival]:
         return False
-    if has_rival and not any(map(np.ptp, (*degrees, sub.c))):  # the LP then saves on all edges
+    # Among nodes that look alike the LP is flat. DNN is not, and merges those that are twins.
+    if has_rival and not np.ptp(sub.c) and not all(map(np.ptp, degrees)):
+        return False
+    if sub.size <= _LARGEST_MERGED and any(map(_has_many_twins, sides, (sub.c, sub.c.T))):
         return False
     graphs = graphs_of(sub, usual)
     signed = graphs.flows.sum(1) @ graphs.distances.sum(1)
     unsigned = abs(graphs.flows).sum(1) @ abs(graphs.distances).sum(1)
     return bool(unsigned + signed <= 2 * _MOST_PENALTIES * unsigned)
+
+
+def _has_many_twins(is_adjacent: Mask, c: Floats) -> bool:
+    """Among its inner nodes. Leaves do the LP no harm."""
+    labels, degrees = twin_labels(is_adjacent.astype(float), c), is_adjacent.sum(1)
+    return bool(2 * ((np.bincount(labels)[labels] > 1) & (degrees > 1)).sum() > (degrees > 0).sum())
 
 
 def expected_work(_name: str, _size: int, variables: int) -> float:

@@ -12,9 +12,8 @@ import numpy as np
 from qapbb.api.match_result import GraphMatch
 from qapbb.api.search_job import start_search
 from qapbb.api.session import Session
-from qapbb.checks import check_number
 from qapbb.errors import InputError
-from qapbb.graphs.costs import Costs, Function, ask_costs, caps, whole_factor
+from qapbb.graphs.costs import Costs, Function, as_costs, ask_costs, caps, whole_factor
 from qapbb.graphs.edits import edits_of, total
 from qapbb.graphs.items import Items, both_graphs
 from qapbb.graphs.qap import check_size, edit_instance, overlap_instance
@@ -56,8 +55,8 @@ class Matching:
 
         If `punctual`, it begins no search once the time is up.
         """
-        check_number(most, "upper_bound")
-        most = math.inf if most is None else float(most) * (1 + math.copysign(_TIE, most))
+        most = math.inf if most is None else as_costs([most], "upper_bound must be")[0].item()
+        most *= 1 + math.copysign(_TIE, most)
         costs = (
             ask_costs("node", self.first.node_data, self.second.node_data, *of_nodes),
             ask_costs("edge", self.first.edge_data, self.second.edge_data, *of_edges),
@@ -79,8 +78,16 @@ class Matching:
             match = self._search(
                 statement, partial(self._read_edits, costs, cut[1], factor or 1, is_exact)
             )
-            if match.status != Status.OPTIMAL or all(e.cost <= cap for e in match.edits or ()):
+            is_settled = match.status == Status.OPTIMAL or match.status == Status.GAP_LIMIT
+            if not is_settled or all(edit.cost <= cap for edit in match.edits or ()):
                 break
+        if (
+            match.status == Status.GAP_LIMIT
+            and match.distance == math.inf
+            and self.session.limits.gap
+        ):
+            self.session.limits = replace(self.session.limits, gap=0.0)  # no gap holds of infinity
+            return self.by_edits(of_nodes, of_edges, most, punctual)
         if match.distance is not None and (match.distance > most or match.distance == math.inf):
             ended = Status.INFEASIBLE if match.distance == math.inf else Status.CUTOFF
             match = GraphMatch(

@@ -17,8 +17,18 @@ from qapbb.tables.books.book import is_book
 from qapbb.tables.edge_list import read_edge_list
 from qapbb.tables.names import listed
 from qapbb.tables.source import file_of, parse_sheet
+from qapbb.wording import counted
 
 Note = Callable[[str], None]
+
+_OTHER_FORMATS = re.compile(r"\.(?:dot|gv|json|tgf|sif|[gsd]6|adjlist|gexf|net|sdf|mol2?)$", re.I)
+# Of DOT, JSON, Pajek, DIMACS, a Matrix Market banner that lacks a %, and TGF.
+_OTHER_STARTS = re.compile(
+    r"\s*(?:(?:strict )?(?:di)?graph[^\n\[]*\{|[\[{]\s*[\"\[{]"
+    r"|\*vertices|(?:c\b.*\n)*p \w+ \d|%matrixm)"
+    r"|(?:\d+(?: .*)?\n)+#\n",
+    re.IGNORECASE,
+)
 
 
 def read_graph(
@@ -28,6 +38,15 @@ def read_graph(
     path, part = file_of(source)
     data, name, notes, left_out = read_bytes(path), label(path), list[str](), list[str]()
     lines = [] if part is not None or is_book(data) else decode_lines(data, name)
+    if other := _OTHER_FORMATS.search(name.removesuffix(".gz")) or _OTHER_STARTS.match(
+        "\n".join(lines[:50])
+    ):
+        raise InputError(
+            f"{name}: by {other[0].strip()[-20:]!r} it is in a format that is not read; "
+            "give a list of edges, Matrix Market, GraphML or GML"
+        )
+    if lines and lines[0].startswith("%") and not lines[0].startswith("%%"):
+        data = "\n".join("" if line.startswith("%") else line for line in lines).encode()
     if (graph := _structured(data, lines, name, directed, notes)) is None:
         sheet = parse_sheet(data, name, part)
         nodes, edges, title = read_edge_list(sheet, edge_label)
@@ -38,7 +57,8 @@ def read_graph(
             directed,
             notes,
         )
-    kind = f"{len(graph):,} nodes and {graph.size():,} {'directed ' * graph.is_directed()}edges"
+    kind = f"{counted(len(graph), 'node')} and "
+    kind += counted(graph.size(), "directed edge" if graph.is_directed() else "edge")
     summary(f"{name}: {kind}{'; left out: ' * bool(left_out)}{', '.join(left_out)}")
     for text in notes:
         note(f"{name}: {text}")

@@ -20,6 +20,11 @@ def keep_labels(graphs: Sequence[Any], kind: str, choice: str | None, note: Note
     Without a choice they are all that both graphs have, or for edges the only one that each has.
     """
     first, second = known = [_candidates(graph, kind) for graph in graphs]
+    if kind == "node" and choice is None and all(LABEL in _keys(graph, kind) for graph in graphs):
+        if LABEL in first + second:  # it repeats in one graph, so it is no name in the other
+            first, second = known = [list(dict.fromkeys([*own, LABEL])) for own in known]
+        else:
+            note("the nodes' labels are taken for their names; --node-label label compares them")
     if choice is not None:
         chosen = _named(graphs, kind, choice)
     elif kind == "edge" and len(first) == len(second) == 1:

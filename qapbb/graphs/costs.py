@@ -70,11 +70,15 @@ def ask_costs(
     table = np.zeros((len(left), len(right)))
     for row, own in zip(table, left if compares else ()):
         if substitution:
-            row[:] = _numbers([substitution(own, other) for other in right], f"{what}_subst_cost")
+            row[:] = as_costs(
+                [substitution(own, other) for other in right], f"{what}_subst_cost must return"
+            )
         elif match:
             row[:] = [not match(own, other) for other in right]
     singles = (
-        _numbers([function(one) if function else 1 for one in items], f"{what}_{name}_cost")
+        as_costs(
+            [function(one) if function else 1 for one in items], f"{what}_{name}_cost must return"
+        )
         for function, items, name in ((deletion, left, "del"), (insertion, right, "ins"))
     )
     return _merged(Costs(rows, columns, table, *singles))
@@ -99,18 +103,17 @@ def numbered(keys: Sequence[Hashable]) -> tuple[Ints, list[int]]:
     return np.array(numbers, np.int64), [place for _, place in seen.values()]
 
 
-def _numbers(values: list[Any], name: str) -> Floats:
+def as_costs(values: list[Any], demand: str) -> Floats:
     try:  # ldexp takes any real number, but no text, as float would
         costs = np.fromiter(map(math.ldexp, values, [0] * len(values)), float, len(values))
         if (costs > -_INFINITE).all():
             return np.where(costs < _INFINITE, costs, np.inf)
-    except (TypeError, ValueError, OverflowError):
-        pass
+    except (TypeError, ValueError, OverflowError) as error:
+        if isinstance(error, OverflowError) and len(values) == 1 and values[0] > 0:
+            return np.array([np.inf])
     if len(values) > 1:
-        return np.concatenate([_numbers([value], name) for value in values])
-    raise InputError(
-        f"{name} must return a number above {-_INFINITE:g}, but has returned {values[0]!r:.60}"
-    )
+        return np.concatenate([as_costs([value], demand) for value in values])
+    raise InputError(f"{demand} a number above {-_INFINITE:g}, not {values[0]!r:.60}")
 
 
 def _merged(costs: Costs) -> Costs:

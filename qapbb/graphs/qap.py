@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Sized
+from decimal import Decimal
 
 import numpy as np
 
@@ -134,7 +135,7 @@ def overlap_instance(first: Items, second: Items, weight: str | None) -> Instanc
 def _adjacency(graph: Items, size: int, weight: str | None) -> Matrix:
     weights = [1 if weight is None else data.get(weight, 1) for data in graph.edge_data]
     for edge, value in zip(graph.edges, weights):
-        if not isinstance(value, numbers.Real | np.bool_) or not abs(value) < np.inf:  # type: ignore[operator]
+        if not isinstance(value, numbers.Real | Decimal | np.bool_) or not abs(value) < np.inf:  # type: ignore[operator]
             raise InputError(f"the edge {edge[:2]!r} has the weight {value!r}, not a finite number")
     values = from_objects(np.array(weights, object), "the weights")
     matrix = np.zeros((size, size), values.dtype)

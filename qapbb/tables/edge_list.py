@@ -42,6 +42,7 @@ def read_edge_list(sheet: Sheet, label: str | None) -> EdgeList:
     used = sorted({k for row in rows for k in row.filled})
     (tail, head), third = _columns(sheet, header, used, label)
     if header is None:
+        _check_is_a_list(sheet, rows)
         rows = _without_size(sheet, rows, tail, head)
     shown = as_shown(row.cell(k) for row in rows for k in (tail, head))
     cells = [] if third is None else [row.cell(third) for row in rows]
@@ -67,7 +68,7 @@ def read_edge_list(sheet: Sheet, label: str | None) -> EdgeList:
     if 0 < 2 * len(odd) < len(edges):
         sheet.notes.append(f"most labels are numbers, but not {listed(sorted(set(odd)))}")
     looks = Counter(map(look_of, nodes))
-    if alike := [name for name in nodes if looks[look_of(name)] > 1 and len(name) > 1]:
+    if alike := [name for name in nodes if looks[look_of(name)] > 1 and len(look_of(name)) > 1]:
         sheet.notes.append(
             f"{listed(sorted(alike, key=look_of))} look alike, but count as different nodes"
         )
@@ -95,12 +96,17 @@ def _split_header(sheet: Sheet, rows: list[CellRow]) -> tuple[CellRow | None, li
     return None, rows
 
 
+def _ends(titles: list[str]) -> tuple[int, int] | None:
+    named = [k for k, title in enumerate(titles) if _END.fullmatch(title)]
+    return end_columns(titles) or ((named[0], named[1]) if len(named) == 2 else None)
+
+
 def _is_header(row: CellRow, below: list[CellRow]) -> bool:
-    ends = end_columns(row.cells) or row.filled[:2]
+    ends = _ends(row.cells) or row.filled[:2]
     names = {other.cell(k) for other in below for k in ends} - {""}
     if any(has_value(row.cells[k]) or row.cells[k] in names for k in ends):
         return False
-    if end_columns(row.cells) or all(_END.fullmatch(row.cells[k]) for k in ends):
+    if _ends(row.cells):
         return True
     for k in row.filled:  # a word above a column of numbers
         cells = [other.cell(k) for other in below if other.cell(k)]
@@ -115,7 +121,7 @@ def _columns(
     titles = header.cells if header else []
     if header:
         serial = serial_columns(titles)[:1] * (len(header.filled) > 2)
-        tail, head = end_columns(titles) or [k for k in header.filled if k not in serial][:2]
+        tail, head = _ends(titles) or [k for k in header.filled if k not in serial][:2]
     else:
         tail, head = [*used, used[0] + 1][:2]
     rest = [k for k in used if k not in (tail, head) and k not in serial_columns(titles)]
@@ -137,6 +143,31 @@ def _columns(
     others = [k for k in used if k not in (tail, head, third)]
     sheet.leave_out_columns(header.cell(k) if header else sheet.letter(k) for k in others)
     return (tail, head), third
+
+
+def _check_is_a_list(sheet: Sheet, rows: list[CellRow]) -> None:
+    """Without a header, other ways to write a graph may pass for one."""
+    texts = [row.texts for row in rows]
+    names, thirds = {x for own in texts for x in own[:2]}, [own[2] for own in texts if own[2:]]
+    middles = {own[1] for own in texts if own[2:]}
+    doubt = ""
+    if all(len(own) == 1 for own in texts):
+        doubt = "no row has two cells"
+    elif thirds and set(thirds) <= names and len(thirds) < sum(len(own) > 1 for own in texts):
+        doubt = "its rows may be lists of neighbours"
+    elif (
+        len(thirds) > 1
+        and len(middles) == 1
+        and (
+            (set(thirds) & names and not has_value(min(middles)))
+            or not any(map(str.isalnum, min(middles)))
+        )
+    ):
+        doubt = f"{min(middles)!r} may stand for the edge between two nodes"
+    elif len(texts) == len(thirds) == 3 and [own[k] for k, own in enumerate(texts)] == ["0"] * 3:
+        doubt = "it may be an adjacency matrix"
+    if doubt:
+        sheet.fail(None, f"{doubt}; give an edge in each row, under the header from, to")
 
 
 def _without_size(sheet: Sheet, rows: list[CellRow], tail: int, head: int) -> list[CellRow]:

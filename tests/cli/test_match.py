@@ -33,6 +33,8 @@ def match(cli, first, second=SQUARE, *words):
         ("4 3\n1 2\n2 3\n1 4\n", 0, "if it gives the size, remove it"),
         ("0 1 {}\n1 2 {'weight': 2, 'c': 1}\n2 3 {}\n", 1, "only one graph's edges have"),
         ("from,to\n", 8, ""),
+        ("bond,atom1,atom2\n1,p,q\n2,q,r\n1,r,s\n", 1, "only one graph's edges"),
+        ("% sym unweighted\n% 3 4 4\n1 2\n2 3\n3 4\n", 1, ""),
         ("from,to,weight,remark\n1,2,1,x\n2,3,1,\n3,4,n/a,\n", 1, "numbers, but not 'n/a'"),
         (
             "%%MatrixMarket matrix coordinate pattern symmetric\n5 5 2\n2 1\n3 2\n",
@@ -114,6 +116,15 @@ def test_the_text_and_the_table(cli):
         ("from,to,weight,type\na,b,1,red\n", [], "could each be the label"),
         ("a,b,1\n,c,2\n", [], "line 2: an edge needs a node at each end"),
         ("a,b,red\nb,c,blue\n", ["--overlap"], "has the weight 'red'"),
+        ("c a path\np edge 3 2\ne 1 2\ne 2 3\n", [], "a format that is not read"),
+        ("graph G {\n a -- b\n}\n", [], "a format that is not read"),
+        ('{\n "nodes": []\n}', [], "a format that is not read"),
+        ("1 a\n2 b\n#\n1 2\n", [], "a format that is not read"),
+        ("a pp b\nb pp c\n", [], "'pp' may stand for the edge"),
+        ("a -> b\nc -> d\n", [], "'->' may stand for the edge"),
+        ("0 1 2\n1 2\n2\n", [], "lists of neighbours"),
+        ("0,1,1\n1,0,0\n1,0,0\n", [], "an adjacency matrix"),
+        ("Ch\n", [], "no row has two cells"),
         ("<graphml><graph>", [], "cannot read this as GraphML"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", [], "cannot read this as GML"),
         ("%%MatrixMarket matrix array real general\n1 2\n1\n2\n", [], "must be square"),
@@ -122,3 +133,14 @@ def test_the_text_and_the_table(cli):
 def test_bad_files_are_named(cli, text, words, cause):
     done = match(cli, text, SQUARE, *words)
     assert done.status == 2 and cause in done.err
+
+
+def test_gml_labels_are_names_only_where_they_differ_in_both(cli):
+    def gml(one, other):
+        nodes = f'node [ id 0 label "{one}" ] node [ id 1 label "{other}" ]'
+        return f"graph [ {nodes} edge [ source 0 target 1 ] ]"
+
+    assert match(cli, gml("C", "O"), gml("N", "N")).json["distance"] == 2
+    named = match(cli, gml("C", "O"), gml("N", "S"))
+    assert named.json["distance"] == 0 and "--node-label label compares" in named.err
+    assert match(cli, gml("C", "O"), gml("N", "S"), "--node-label", "label").json["distance"] == 2

@@ -93,6 +93,18 @@ def test_a_plain_qap_gets_fori_only_where_it_pays():
     assert "FORI" in bounds(a, b, maximize=True) and "FORI" in bounds(a, 5 - 4 * b)
     assert "FORI" not in bounds(a, b) and "FORI" not in bounds(a, 1 - b, apart=[(0, 1, 1)])
     assert "FORI" not in bounds(a, nx.floyd_warshall_numpy(nx.path_graph(24)))
+    triangles = np.kron(np.eye(8), 1 - np.eye(3))
+    assert "FORI" not in bounds(a, -triangles, forbidden=[(0, 0)])
+
+
+@pytest.mark.parametrize(("ban", "distance"), [(1e9, 3e9 + 3), (math.inf, None), (10**400, None)])
+def test_a_gap_holds_beside_bans(ban, distance):
+    first, second = (nx.random_labeled_tree(24, seed=seed) for seed in (1, 2))
+    match = qapbb.match_graphs(first, second, edge_ins_cost=lambda _: ban, gap=0.5)
+    if distance:
+        assert match.lower_bound <= distance <= match.distance <= 2 * match.lower_bound
+    else:
+        assert match.status == "infeasible"
 
 
 @pytest.mark.skipif(not MOLECULES.is_dir(), reason="PUBLIC_DATA_DIR has no graphs")
@@ -162,8 +174,8 @@ def test_bad_input_is_named():
         (nx.DiGraph(path), {}, "one graph is directed"),
         (nx.empty_graph(2001), {}, "2,001 nodes, and the limit is 2,000"),
         (path, {"node_del_cost": 2}, "node_del_cost must be a function"),
-        (path, {"node_ins_cost": lambda _: "1"}, "has returned '1'"),
-        (path, {"edge_subst_cost": lambda *_: math.nan}, "has returned nan"),
+        (path, {"node_ins_cost": lambda _: "1"}, "must return a number above .*, not '1'"),
+        (path, {"edge_subst_cost": lambda *_: math.nan}, "not nan"),
         (path, {"upper_bound": "3"}, "upper_bound must be a number"),
         (path, {"overlap": True, "node_match": max}, "weights alone"),
         (nx.Graph([(0, 1, {"weight": "x"})]), {"overlap": True}, "has the weight 'x'"),
