@@ -4,7 +4,7 @@
     python benchmarks/graphs.py --small
 
 The sets are those of FORI-GED, in PUBLIC_DATA_DIR/graphs. The nodes are shuffled. The rivals get
-every K-th pair, and HiGHS gets the integer program whose relaxation the bound FORI is.
+every K-th pair. networkx gets 20 s at most, and HiGHS the integer program whose relaxation FORI is.
 """
 
 import argparse
@@ -46,7 +46,7 @@ def molecule(stored: dict, rng: random.Random) -> nx.Graph:
 
 
 def by_networkx(first: nx.Graph, second: nx.Graph, limit: float) -> float | None:
-    started = time.perf_counter()
+    started, limit = time.perf_counter(), min(limit, 20)
     distance = nx.graph_edit_distance(first, second, **COSTS, timeout=limit)
     return distance if time.perf_counter() - started < limit else None
 
@@ -84,7 +84,7 @@ def measure(method: Method, pairs: list[tuple], limit: float) -> str:
         if distance is not None and abs(distance - published) > 1e-6:
             raise SystemExit(f"{distance} is not the published {published}")
         proved += distance is not None
-    times = f", {statistics.median(seconds):.2g} s, {max(seconds):.2g} s" if proved else ""
+    times = f", {statistics.median(seconds):.2f}, {max(seconds):.1f}" if proved else ""
     return f"{proved} of {len(pairs)}{times}"
 
 

@@ -19,6 +19,12 @@ TODAY = {
     "Receiving": "M1", "Saw": "N4", "Lathe": "S1", "Mill": "N1", "Drill": "S2", "Grinder": "N2",
     "Welding": "N3", "Paint": "S4", "Assembly": "M2", "Inspection": "S3", "Shipping": "M4",
 }  # fmt: skip
+RULES = [
+    ("Paint", "apart", "Welding", 30),
+    ("Grinder", "apart", "Inspection", 20),
+    ("Drill", "near", "Mill", 12),
+]
+ALLOWED = {"Receiving": "M1", "Shipping": "M4", "Paint": "N4, S4", "Welding": "S1, S2, S3, S4"}
 
 if __name__ == "__main__":
     moves = [
@@ -32,6 +38,8 @@ if __name__ == "__main__":
         ("Moves", [("From", "To", "Pallets a week", "Product"), *moves]),
         ("Bays", [("Bay", "x (m)", "y (m)"), *BAYS]),
         ("Today", [("Station", "Bay"), *TODAY.items()]),
+        ("Rules", [("Station", "Rule", "Other station", "Metres"), *RULES]),
+        ("Allowed", [("Station", "Bays"), *ALLOWED.items()]),
     ):
         sheet = book.create_sheet(title)
         for row in rows:

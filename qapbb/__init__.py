@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from qapbb.model.instance import Instance as Instance
     from qapbb.model.reduce import Reduction as Reduction
     from qapbb.model.reduce import qapreduce as qapreduce
+    from qapbb.report.picture import plot as plot
     from qapbb.search.result import Listed as Listed
     from qapbb.search.result import Progress as Progress
     from qapbb.search.result import Result as Result
@@ -59,6 +60,7 @@ _HOMES = {
     "graph_edit_distance": "api.matching",
     "lower_bound": "api.root_bound",
     "match_graphs": "api.matching",
+    "plot": "report.picture",
     "qapreduce": "model.reduce",
     "quadratic_assignment": "api.scipy_style",
     "read": "formats.instances",

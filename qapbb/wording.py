@@ -6,6 +6,7 @@ import shlex
 import sys
 
 CALL_HEADINGS = ("bound", "calls", "pruned", "seconds")
+MOVE_HEADINGS = ("step", "who moves", "from", "to")
 
 
 def call_rows(bounds: dict[str, dict[str, int | float]]) -> list[tuple[str, ...]]:
@@ -19,6 +20,30 @@ def number(value: float | None) -> str:
     if value is None or math.isinf(value):
         return "none"
     return str(value) if isinstance(value, int) else f"{value:.10g}"
+
+
+def amount(value: float) -> str:
+    """For a reader: with separators, and without digits that nobody acts on."""
+    if isinstance(value, int) or (value.is_integer() and abs(value) < 1e15):
+        return f"{int(value):,}"
+    if not 1 <= abs(value) < 1e15:
+        return f"{value:.4g}"
+    return f"{value:,.{2 if abs(value) >= 100 else 4}f}".rstrip("0").rstrip(".")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def brief(result: object, *names: str) -> str:
+    """A `repr` of one line, with those of the attributes that are not None."""
+    values = ((name, getattr(result, name)) for name in names)
+    parts = [
+        f"{name}={value:.3g}" if name in ("seconds", "gap") else f"{name}={value!r:.90}"
+        for name, value in values
+        if value is not None
+    ]
+    return f"<{type(result).__name__}: {', '.join(parts)}>"
 
 
 def count(value: int) -> str:
@@ -65,7 +90,3 @@ def size_text(count: float) -> str:
         if count >= factor:
             return f"{count / factor:,.1f} {unit}"
     return f"{count / 1e6:.0f} MB"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

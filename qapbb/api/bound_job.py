@@ -51,6 +51,7 @@ from qapbb.runs.warm_starts import load_warm_starts, write_iterates
 from qapbb.search.improving import improve
 from qapbb.search.result import Status
 from qapbb.version import __version__
+from qapbb.wording import number
 
 _GRACE = 1.5  # seconds after the deadline, for the bound to certify what it has
 _PENALTY = 100  # times the other terms
@@ -230,6 +231,12 @@ class BoundJob(Job[BoundResult]):
                     earlier["value"] = min(claimed, verdict.lower_bound)
                     return True
         return False
+
+    def glance(self) -> tuple[float, str]:
+        iterations, value = self.heard[0], self.problem.unrounded_objective(self.heard[1])
+        state = f"iterations {iterations:,} bound {number(value)}" if iterations else "preparing"
+        done = self._future.done()
+        return float(done), f"{self.spec.name} {'done' if done and not iterations else state}"
 
     def answer(self, reason: Status) -> BoundResult:
         answer = bound_result(self.spec.name, self.problem, self.bound, self._seconds)

@@ -10,6 +10,7 @@ from qapbb.arrays import Floats
 from qapbb.bounds.interface import Bound
 from qapbb.bounds.registry import BASE
 from qapbb.presolve.problem import Problem
+from qapbb.wording import brief
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +41,9 @@ class BoundResult:
     orientation: str | None
     source: str = ""
     reason: str | None = None
+
+    def __repr__(self) -> str:
+        return brief(self, "bound", "value", "seconds", "reason")
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `qapbb bound --json` prints."""

@@ -11,7 +11,7 @@ import numpy as np
 from qapbb.arrays import Ints
 from qapbb.background import Worker
 from qapbb.blas_threads import single_blas_thread
-from qapbb.checks import check_number
+from qapbb.checks import as_seed, check_number
 from qapbb.errors import InputError, carrying
 from qapbb.heuristics.population import Population
 from qapbb.heuristics.tabu import iteration_work
@@ -25,6 +25,7 @@ from qapbb.search.feasibility import find_clash, find_plan
 from qapbb.search.improving import improve
 from qapbb.search.result import assignment_by_name
 from qapbb.search.stand_in import standing_in
+from qapbb.wording import brief
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,13 +36,16 @@ class TabuResult:
     permutation: Ints
     assignment: dict[Any, Any]
 
+    def __repr__(self) -> str:
+        return brief(self, "objective")
+
 
 def tabu_search(
     instance: Instance,
     *,
     iterations: int | None = None,
     time_limit: float | None = None,
-    seed: int = 0,
+    seed: Any = 0,
     initial: Any = None,
     fixed: Pairs | None = None,
     forbidden: Pairs | None = None,
@@ -60,7 +64,7 @@ def tabu_search(
         instance: The instance.
         iterations: Swaps to make. With neither limit, about a third of a second's worth or fewer.
         time_limit: Seconds. Without it, one seed gives one result.
-        seed: For the random choices.
+        seed: For the random choices, as in `solve`.
         initial: A permutation to start from. If that keeps the rules, the result is no worse.
         fixed: As in `solve`, like all that follow.
 
@@ -73,13 +77,13 @@ def tabu_search(
     started = time.monotonic()
     check_number(iterations, "iterations", 0, 2**62, whole=True)
     check_number(time_limit, "time_limit", 0, 1e9)
-    check_number(seed, "seed", 0, whole=True, optional=False)
+    seed = as_seed(seed)
     statement = make_statement(
         instance, fixed, forbidden, maximize, apart=apart, near=near, allowed=allowed,
         initial=initial, move_cost=move_cost, max_moves=max_moves,
     )  # fmt: skip
     problem = presolve(statement).find_twins()
-    rng, incumbent = np.random.default_rng(int(seed)), Incumbent(problem)
+    rng, incumbent = np.random.default_rng(seed), Incumbent(problem)
     _plant(statement, problem, incumbent, rng, 3 if time_limit is None else min(time_limit / 3, 3))
     size = problem.free_root.size if problem.is_seated else instance.n
     work = math.inf if iterations is None else iterations * iteration_work(size)
@@ -98,7 +102,7 @@ def tabu_search(
         )
 
     search = partial(improve, problem, incumbent, rng, work, Population(), opening=True)
-    stand_in = standing_in(problem, incumbent, int(seed), incumbent.deadline)
+    stand_in = standing_in(problem, incumbent, seed, incumbent.deadline)
     with carrying(result), single_blas_thread(), stand_in as must_compile:
         if must_compile:  # which cannot be interrupted
             (worker := Worker(search, incumbent.stop)).start()

@@ -6,6 +6,7 @@ from typing import Any
 
 from qapbb.graphs.edits import Edit
 from qapbb.search.result import Status
+from qapbb.wording import brief
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +57,4 @@ class GraphMatch:
         return vars(self) | {"status": str(self.status)} | own
 
     def __repr__(self) -> str:
-        names = "distance", "lower_bound", "overlap", "upper_bound"
-        shown = [f"{name}={value}" for name in names if (value := getattr(self, name)) is not None]
-        shown += [] if self.edits is None else [f"{len(self.edits)} edits"]
-        return f"<GraphMatch: {', '.join([self.status, *shown])}>"
+        return brief(self, "status", "distance", "lower_bound", "overlap", "upper_bound", "seconds")

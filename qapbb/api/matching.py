@@ -35,9 +35,10 @@ def match_graphs(
     workers: int | None = None,
     memory_limit: float | str | None = None,
     focus: str = "proof",
-    seed: int = 0,
+    seed: Any = 0,
     bound: str | Iterable[str] = "auto",
     heuristic: bool = True,
+    progress: bool = False,
 ) -> GraphMatch:
     """Find the cheapest edits that turn one networkx graph into another, and prove that they are.
 
@@ -57,7 +58,8 @@ def match_graphs(
     >>> match.status, match.distance, match.edits[0].operation
     ('optimal', 1.0, 'insert')
     """
-    session = Session(Limits(time_limit, node_limit, gap, workers, None, memory_limit, focus))
+    limits = Limits(time_limit, node_limit, gap, workers, None, memory_limit, focus)
+    session = Session(limits, shows_bar=bool(progress))
     matching = Matching(session, make_strategy(bound, heuristic, seed), G1, G2, roots)
     functions = (
         (node_match, node_subst_cost, node_del_cost, node_ins_cost),

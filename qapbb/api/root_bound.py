@@ -24,6 +24,7 @@ def lower_bound(
     workers: int | None = None,
     run_dir: Source | None = None,
     checkpoint_every: float | None = None,
+    progress: bool = False,
     **options: Any,
 ) -> BoundResult:
     """A lower bound on the instance's optimum, valid in floating point.
@@ -39,6 +40,7 @@ def lower_bound(
         run_dir: With DNN, a folder for checkpoints. If it holds a bound on this instance, that
             goes on; the limits apply to this call alone.
         checkpoint_every: Seconds between checkpoints. By default 30.
+        progress: Show a progress bar.
         **options: Fields of `RelaxationSettings`, such as `level=1`. They override `settings`.
 
     Raises:
@@ -55,6 +57,5 @@ def lower_bound(
         raise InputError(f"settings must be a RelaxationSettings, not {type(settings).__name__}")
     settings = dataclasses.replace(settings or RelaxationSettings(), **options)
     limits = Limits(time_limit, workers=workers, checkpoint_every=checkpoint_every)
-    return compute_bound(
-        Session(limits), instance, bound, settings, max_iterations, certificate, run_dir
-    )
+    session = Session(limits, shows_bar=bool(progress))
+    return compute_bound(session, instance, bound, settings, max_iterations, certificate, run_dir)

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from qapbb.api.solving import solve
 from qapbb.arrays import Ints
 from qapbb.background import Worker
+from qapbb.checks import as_seed
 from qapbb.errors import InputError, carrying
 from qapbb.machine import usable_cores
 from qapbb.model.instance import Instance
@@ -179,11 +180,4 @@ def _seeds(match: Any, instance: Instance, what: str) -> list[tuple[int, int]]:
 
 
 def _seed(rng: Any) -> int:
-    if rng is None or rng is np.random:
-        return 0
-    if isinstance(rng, np.random.RandomState):
-        return int(rng.randint(2**31))
-    try:
-        return int(np.random.default_rng(rng).integers(2**31))
-    except (TypeError, ValueError):
-        raise InputError(f"rng must be a seed or a numpy Generator, not {rng!r}") from None
+    return 0 if rng is None or rng is np.random else as_seed(rng, "rng")

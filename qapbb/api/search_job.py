@@ -36,6 +36,7 @@ from qapbb.search.state import State
 from qapbb.search.staying import with_idle_staying
 from qapbb.search.tasks import Outcome
 from qapbb.techniques.registry import TECHNIQUES, equipped, technique
+from qapbb.wording import number, percent
 
 
 def start_search(
@@ -155,6 +156,11 @@ class SearchJob(Job[Result]):
             return Status.GAP_LIMIT
         spent = self._coordinator and self._coordinator.has_spent_its_nodes
         return Status.NODE_LIMIT if spent else None
+
+    def glance(self) -> tuple[float, str]:
+        now = self.outlook.progress()
+        text = f"best {number(now.objective)}, bound {number(now.bound)}, gap {percent(now.gap)}"
+        return now.explored, text
 
     def answer(self, reason: Status) -> Result:
         return Result(**result_fields(self.state, reason))

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
@@ -10,7 +11,6 @@ from typing import Any, Generic, TypeVar
 
 from qapbb.blas_threads import single_blas_thread
 from qapbb.errors import carrying
-from qapbb.machine import usable_cores
 from qapbb.runs.recorder import Recorded, Recorder
 from qapbb.search.limits import Limits
 from qapbb.search.result import Status
@@ -40,6 +40,10 @@ class Job(Recorded, Generic[Answer]):
         """Whether the watchers should look now."""
         return due
 
+    @abstractmethod
+    def glance(self) -> tuple[float, str]:
+        """For a progress bar: the share that is done, as far as that is known, and a few words."""
+
     def conclude(self, reason: Status) -> None:
         """Write what has to be there before the last checkpoint."""
 
@@ -57,12 +61,13 @@ class Session:
     watchers: list[Callable[[Any], bool | None]] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
     job: Any = None
+    shows_bar: bool = False
 
     def __post_init__(self) -> None:
         self.recorder, self._next_tick = Recorder(self.limits.checkpoint_every), -math.inf
         seconds = self.limits.time_limit
         self.deadline = math.inf if seconds is None else self.started + seconds
-        self.workers = int(self.limits.workers or usable_cores())
+        self.workers = self.limits.threads
 
     @contextmanager
     def open(self) -> Iterator[ExitStack]:
@@ -78,7 +83,7 @@ class Session:
     def run(self, job: Job[Answer]) -> Answer:
         self.job, status = job, Status.INTERRUPTED
         try:
-            with job.running():
+            with self._bar(job), job.running():
                 while (reason := self._reason_to_stop(job)) is None:
                     job.advance(max(0.0, min(_TICK, self.deadline - time.monotonic())))
             job.conclude(reason)
@@ -88,6 +93,29 @@ class Session:
         if job.failure:
             raise job.failure
         return job.answer(status)
+
+    @contextmanager
+    def _bar(self, job: Job[Answer]) -> Iterator[None]:
+        """A widget in a notebook that has them, and else a line on stderr."""
+        if not self.shows_bar:
+            yield
+            return
+        with warnings.catch_warnings(action="ignore"):  # about missing widgets
+            from tqdm.auto import tqdm
+
+        def show(_: object = None) -> None:
+            done, text = job.glance()
+            spent = (time.monotonic() - self.started) / max(self.deadline - self.started, 1e-9)
+            bar.n = min(max(done, spent), 1.0)
+            bar.set_description_str(text)
+
+        with tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed} {desc}") as bar:
+            self.watchers.append(show)
+            try:
+                yield
+                show()
+            finally:
+                self.watchers.remove(show)
 
     def _reason_to_stop(self, job: Job[Answer]) -> Status | None:
         if job.take_stock((now := time.monotonic()) >= self._next_tick):

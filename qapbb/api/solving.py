@@ -29,7 +29,7 @@ def solve(
     gap: float = 0.0,
     workers: int | None = None,
     client: Any = None,
-    seed: int = 0,
+    seed: Any = 0,
     initial: Any = None,
     cutoff: float | None = None,
     fixed: Pairs | None = None,
@@ -49,10 +49,11 @@ def solve(
     allowed: Mapping[Any, Iterable[Any]] | None = None,
     move_cost: Any = None,
     max_moves: int | None = None,
+    progress: bool = False,
 ) -> Result:
     """Find a best assignment and prove that it is one.
 
-    It prints nothing, installs no signal handler, and writes files only where told to. It may be
+    It installs no signal handler, and prints and writes only where told to. It may be
     called from several threads at once.
 
     Args:
@@ -61,13 +62,13 @@ def solve(
         time_limit: Seconds, after which the incumbent and a valid bound are returned.
         node_limit: The same, in nodes.
         gap: The same, once `Result.gap` is no larger than this fraction.
-        workers: Threads. By default one for each core that this process may use.
+        workers: Threads. By default, or with -1, one for each usable core; -2 is one fewer.
         client: A `distributed.Client`, whose workers then take the place of the threads.
-        seed: With one worker, one seed gives one tree.
+        seed: With one worker, one seed gives one tree. From None or a Generator, one is drawn.
         initial: Today's plan, as a permutation or like `Result.assignment`. It may break rules.
         cutoff: Only solutions strictly better than this count. With none, the status is "cutoff".
         fixed: {facility: location}, or pairs. Contradictions give the status "infeasible".
-        forbidden: (facility, location) pairs that no solution may use.
+        forbidden: (facility, location) pairs that no solution may use, or {facility: locations}.
         maximize: Seek the highest objective instead.
         heuristic: Whether to run the tabu search and round relaxed solutions.
         callback: Called in this thread with a `Progress`: at the start, for each new incumbent, and
@@ -88,6 +89,7 @@ def solve(
         move_cost: What it costs to leave one's place in `initial`: one number, or one for each
             facility. The objective includes it, and when maximising is lower by it.
         max_moves: The most facilities that may leave their places in `initial`.
+        progress: Show a progress bar.
 
     Raises:
         InputError: For a bad argument, or a certificate that cannot be written.
@@ -100,7 +102,7 @@ def solve(
     ('optimal', 24, [2, 1, 0])
     """
     limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit, focus)
-    session = Session(limits, client, _watchers(callback))
+    session = Session(limits, client, _watchers(callback), shows_bar=bool(progress))
     statement = make_statement(
         instance, fixed, forbidden, maximize, cutoff, solutions, apart=apart, near=near,
         allowed=allowed, initial=initial, move_cost=move_cost, max_moves=max_moves,
@@ -125,6 +127,7 @@ def resume(
     certificate: Source | None = None,
     focus: str = "proof",
     without: str | Iterable[str] | None = None,
+    progress: bool = False,
 ) -> Result:
     """Continue the run in a folder, or return its result again if it has finished.
 
@@ -138,7 +141,8 @@ def resume(
     """
     limits = Limits(time_limit, node_limit, gap, workers, checkpoint_every, memory_limit, focus)
     names = None if without is None else parse_techniques(without)
-    return resume_search(Session(limits, client, _watchers(callback)), run_dir, certificate, names)
+    session = Session(limits, client, _watchers(callback), shows_bar=bool(progress))
+    return resume_search(session, run_dir, certificate, names)
 
 
 def _watchers(callback: Callback | None) -> list[Callable[[SearchJob], bool | None]]:

@@ -41,7 +41,11 @@ def check_spares_run(path: str | None, folder: str | None, certificate: str | No
     check_distinct(path, proofs, "it is also the certificate")
 
 
+SAID: list[tuple[str, str]] = []  # by this command, for its report
+
+
 def _say(kind: str, message: str) -> None:
+    SAID.append((kind, message))
     say(f"qapbb: {kind}: {printable(message)}")
 
 

@@ -93,9 +93,7 @@ def compute(
 
 
 def _show(line: ProgressLine, job: "BoundJob") -> None:
-    iterations, value = job.heard[0], job.problem.unrounded_objective(job.heard[1])
-    state = f"iterations {iterations:,} bound {number(value)}" if iterations else "preparing"
-    line.show(f"{duration(time.monotonic() - job.session.started)} {job.spec.name} {state}")
+    line.show(f"{duration(time.monotonic() - job.session.started)} {job.glance()[1]}")
 
 
 def _text(result: "BoundResult") -> str:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from qapbb.cli import bench, bound, check, compile, match, report, resume, solve, status, verify
+from qapbb.cli.arguments import SAID
 from qapbb.cli.delivery import is_closed_pipe, say
 from qapbb.errors import InputError
 from qapbb.version import __version__
@@ -39,6 +40,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    SAID.clear()
     arguments = _parser().parse_args(argv)
     try:
         return int(_COMMANDS[arguments.command].run(arguments))

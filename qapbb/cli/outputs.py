@@ -71,6 +71,7 @@ def _deliver(
     result: "Result",
     delivery: Delivery,
 ) -> None:
+    from qapbb.formats.assignment_table import write_assignment
     from qapbb.formats.solutions import write_solution
     from qapbb.runs.checkpoint import snapshot
 
@@ -82,6 +83,9 @@ def _deliver(
             say(f"qapbb: no solution, so {path} is not written")
             continue
         write = partial(write_solution, path, instance, result.permutation, bom=arguments.bom)
+        if path.lower().endswith(".xlsx"):
+            today = state.statement.today
+            write = partial(write_assignment, path, instance, result.permutation, False, today)
         written = delivery.attempt(path, write)
         plain = arguments.bom or str(result.assignment).isascii()
         if written and path.lower().endswith(".csv") and not plain:
@@ -98,9 +102,10 @@ def _deliver(
 
 def write_report(path: str, title: str, contents: "Contents", live: bool) -> None:
     from qapbb.files.writing import write_bytes, write_text
-    from qapbb.report.page import picture, render
+    from qapbb.report.page import render
+    from qapbb.report.picture import picture
 
     if (ending := Path(path).suffix.lower()) in _PICTURES:
-        write_bytes(path, picture(contents, ending[1:]))
+        write_bytes(path, picture(contents, ending[1:], note))
     else:
         write_text(path, render(title, contents, live))

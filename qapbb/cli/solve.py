@@ -59,6 +59,10 @@ def run(arguments: argparse.Namespace) -> int:
     from qapbb.nodes.plan import make_strategy
 
     statement = _statement(arguments, instance, initial)
+    statement.instance._origin = statement.instance._origin._replace(
+        readings=tuple(text for kind, text in shared.SAID if kind == "read"),
+        notes=tuple(text for kind, text in shared.SAID if kind != "read"),
+    )
     strategy = make_strategy(
         arguments.bound,
         not arguments.no_heuristic,

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qapbb.arrays import Floats
 from qapbb.errors import InputError
 from qapbb.model.clashes import shown_names
 from qapbb.model.instance import Instance
+from qapbb.model.origin import Origin
 from qapbb.tables.capacities import read_capacities
 from qapbb.tables.cells import has_value
 from qapbb.tables.coordinates import read_coordinates
@@ -22,7 +22,7 @@ from qapbb.tables.pair_table import Names, read_linear
 from qapbb.tables.roster import read_roster
 from qapbb.tables.sheet import Sheet, Table
 from qapbb.tables.source import read_sheet
-from qapbb.tables.units import in_one_unit
+from qapbb.tables.units import in_one_unit, stated_unit
 from qapbb.tables.weighing import Reader, Reading, read_whole
 
 _TOO_FEW = (
@@ -34,6 +34,7 @@ _TOO_FEW = (
 class Assembly:
     def __init__(self, skip_hidden: bool) -> None:
         self._skip_hidden, self._read = skip_hidden, list[tuple[Sheet, str, Sequence[Any]]]()
+        self._units: list[str] = []
 
     def sheet(self, source: Any, what: str) -> Sheet:
         sheet = read_sheet(source, self._skip_hidden, what)
@@ -46,6 +47,8 @@ class Assembly:
 
     def keep(self, reading: Reading) -> Table:
         sheet, table = reading
+        if len(self._read) < 2:  # the flows come first, and then the places
+            self._units.append(stated_unit(sheet, of_lengths=bool(self._read)))
         self.record(sheet, table.kind, table.names or ())
         return table
 
@@ -98,7 +101,8 @@ class Assembly:
             location_names=own[1] and [own[1][k] for k in kept],
             capacity=self.capacities(capacity, own[1] or _counted(shape[1]), kept),
         )  # fmt: skip
-        instance._points = None if places.points is None else places.points[kept]
+        instance._origin = Origin(*self._units[:2])  # type: ignore[arg-type]
+        _place(instance, places, kept)
         return instance
 
     def _roster(self, source: Any, what: str, table: Table) -> tuple[Sheet, list[str], list[str]]:
@@ -137,13 +141,13 @@ class Assembly:
             sheet.fail(None, f"no location is named {name!r}{nearest(name, known)}")
         return places._replace(names=known), [k or 0 for k in positions(known, names)]
 
-    def points(self, source: Any, instance: Instance) -> Floats | None:
+    def add_points(self, source: Any, instance: Instance) -> None:
         """For drawing only."""
         table = self.read(partial(read_coordinates, metric=None), source, "coordinates")
         names, points = instance.location_names or shown_names(instance)[1], table.points
         assert points is not None
         if len(points) == len(names) and not (table.names and instance.location_names):
-            return points
+            return _place(instance, table, range(len(points)))
         found = positions(table.names or [], names)
         if lacking := [name for name, k in zip(names, found) if k is None]:
             self._read[-1][0].notes.append(
@@ -151,7 +155,7 @@ class Assembly:
                 "nothing may stand there, give this table as --locations too"
             )
             return None
-        return points[[k or 0 for k in found]]
+        return _place(instance, table, [k or 0 for k in found])
 
     def tell(self, note: Callable[[str], None], summary: Callable[[str], None]) -> None:
         for sheet, kind, _ in self._read:
@@ -162,6 +166,12 @@ class Assembly:
                 note(f"{sheet.name} is not UTF-8, so its names are read as Windows-1252")
             for text in sheet.notes:
                 note(f"{sheet.name}: {text}")
+
+
+def _place(instance: Instance, table: Table, rows: Sequence[int]) -> None:
+    instance._points = None if table.points is None else table.points[list(rows)]
+    floors = tuple(table.floors[k] for k in rows) if table.floors else ()
+    instance._origin = instance._origin._replace(floors=floors)
 
 
 def _counted(count: int) -> list[str]:

@@ -18,6 +18,7 @@ from qapbb.formats.csv_output import write_csv
 from qapbb.model.clashes import shown_names
 from qapbb.model.idle import is_idle
 from qapbb.model.instance import Instance, room_of
+from qapbb.model.moving import move_rows, ordered_moves
 from qapbb.tables.cells import CellRow, cleaned, has_value, storable
 from qapbb.tables.names import (
     TOTALS,
@@ -31,18 +32,26 @@ from qapbb.tables.names import (
 from qapbb.tables.roster import VACANT
 from qapbb.tables.sheet import Sheet
 from qapbb.tables.side_lines import is_serial
+from qapbb.wording import MOVE_HEADINGS
 
 ENDINGS = ".csv", ".xlsx"
 _HEADINGS = "facility", "location"
 
 
-def write_assignment(path: Source, instance: Instance, permutation: Ints, bom: bool) -> None:
+def write_assignment(
+    path: Source, instance: Instance, permutation: Ints, bom: bool, today: Ints | None = None
+) -> None:
+    """With `today`, a workbook also lists the moves."""
     facilities, locations = shown_names(instance)
     rows = [(facility, locations[j]) for facility, j in zip(facilities, permutation)]
     if os.fspath(path).lower().endswith(".xlsx"):
         from qapbb.tables.books.xlsx import workbook_bytes
 
-        write_bytes(path, workbook_bytes("layout", [_HEADINGS, *rows]))
+        sheets: dict[str, list] = {"layout": [_HEADINGS, *rows]}
+        if today is not None:
+            moves = ordered_moves(today, permutation, room_of(instance))
+            sheets["moves"] = [MOVE_HEADINGS, *move_rows(moves, facilities, locations)]
+        write_bytes(path, workbook_bytes(sheets))
     else:
         write_csv(path, _HEADINGS, [dict(zip(_HEADINGS, row)) for row in rows], bom)
 

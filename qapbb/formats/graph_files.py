@@ -162,6 +162,6 @@ def write_mapping(path: str, graphs: Sequence[nx.MultiGraph], mapping: dict, bom
     if os.fspath(path).lower().endswith(".xlsx"):
         from qapbb.tables.books.xlsx import workbook_bytes
 
-        write_bytes(path, workbook_bytes("mapping", [headings, *rows]))
+        write_bytes(path, workbook_bytes({"mapping": [headings, *rows]}))
     else:
         write_csv(path, headings, [dict(zip(headings, row)) for row in rows], bom)

@@ -18,6 +18,7 @@ from qapbb.model.instance import Instance, cost_of, instance_permutation
 from qapbb.tables.books.book import is_book
 from qapbb.tables.numbers import Number, Row, is_whole, number_rows, plain, shorten
 from qapbb.tables.source import file_of, parse_sheet
+from qapbb.wording import brief
 
 _HEADER = re.compile(r"^\W*(?:facility\W+location|location\W+facility)\b", re.IGNORECASE)
 
@@ -40,6 +41,9 @@ class Solution:
     zero_based: bool
     inverse: bool
     _idle: dict[str, int] | None = field(default=None, repr=False)  # of a table; see `Seating`
+
+    def __repr__(self) -> str:
+        return brief(self, "objective", "stated")
 
     @property
     def consistent(self) -> bool:

@@ -141,12 +141,17 @@ def read_tables(
         if rules is not None:
             instance._rules = tuple(dict.fromkeys(rules_in(job, instance, rules)))
         if coordinates is not None and ways:
-            instance._points = job.points(coordinates, instance)
-    job.tell(note or _warn, summary or (lambda _: None))
-    if joined:
-        (note or _warn)(f"only the added flows name {listed(joined)}")
+            job.add_points(coordinates, instance)
+    readings, notes = list[str](), list[str]()
+    job.tell(notes.append, readings.append)
+    notes += [f"only the added flows name {listed(joined)}"] * bool(joined)
+    instance._origin = instance._origin._replace(readings=tuple(readings), notes=tuple(notes))
+    for text in readings if summary else ():
+        summary(text)  # type: ignore[misc]
+    for text in notes:
+        (note or _warn)(text)
     return instance
 
 
 def _warn(text: str) -> None:
-    warnings.warn(text, TableWarning, stacklevel=4)
+    warnings.warn(text, TableWarning, stacklevel=3)

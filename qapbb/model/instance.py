@@ -1,14 +1,15 @@
 """The problem as the caller states it."""
 
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from qapbb.arrays import Floats, Ints, Mask, Matrix
 from qapbb.errors import InputError
-from qapbb.model.pairs import Pairs, as_pairs, as_permutation, one_for_each
+from qapbb.model.origin import Origin
+from qapbb.model.pairs import Pairs, as_pairs, as_permutation, listed_pairs, one_for_each
 from qapbb.model.rules import Rule
 from qapbb.model.summing import accurate_cost
 from qapbb.model.whole import Whole, as_objective, short_decimals
@@ -25,7 +26,7 @@ class Instance:
         A: Flows between facilities, n by n. May be asymmetric, signed and have a diagonal.
         B: Distances between locations, likewise. There may be more locations than facilities.
         C: The cost of each facility (row) at each location (column). Zero by default.
-        forbidden: (facility, location) pairs that no solution may use.
+        forbidden: (facility, location) pairs that no solution may use, or {facility: locations}.
         facility_names: For `Result.assignment`.
         location_names: Likewise.
         capacity: How many facilities a location holds: one number, or one for each. A permutation
@@ -45,6 +46,7 @@ class Instance:
     _rules: tuple[Rule, ...] = ()  # that a table has given, or that `qapreduce` has left
     _decimals: tuple[list[Matrix], Whole | None] | None = None  # and the matrices they came from
     _points: Floats | None = None  # of the locations, where a table gave them; for drawing
+    _origin = Origin()
 
     def __init__(
         self,
@@ -162,7 +164,7 @@ def changed(
     a, b, c = matrices or stacks(instance)
     copy = object.__new__(_Sum if len(a) > 1 else Instance)
     kept = "facility_names", "location_names", "forbidden", "capacity", "_rules", "_points"
-    vars(copy).update({name: getattr(instance, name) for name in kept} | attributes)
+    vars(copy).update({name: getattr(instance, name) for name in (*kept, "_origin")} | attributes)
     copy._hold(*(np.array(matrix, order="C") for matrix in (a, b, c)))
     return copy
 
@@ -204,6 +206,8 @@ def check_instance(value: Any) -> None:
 
 
 def instance_pairs(instance: Instance, pairs: Pairs | None, what: str) -> list[tuple[int, int]]:
+    if what == "forbidden" and isinstance(pairs, Mapping):
+        pairs = listed_pairs(pairs, instance.location_names, what)
     return as_pairs(pairs, instance.shape, what, (instance.facility_names, instance.location_names))
 
 

@@ -66,6 +66,23 @@ def as_pairs(
     return sorted(checked)
 
 
+def listed_pairs(
+    places: Mapping[Any, Any], names: tuple | None, what: str
+) -> list[tuple[Any, Any]]:
+    """Each facility has one location or several. `names` are the locations'."""
+    pairs = []
+    for facility, own in places.items():
+        is_one = (
+            isinstance(own, str) or not isinstance(own, Iterable) or getattr(own, "ndim", 1) == 0
+        )
+        is_one = is_one or (isinstance(own, tuple) and own in (names or ()))
+        each = [own] if is_one else list(own)
+        if not is_one and any(isinstance(place, bool | np.bool_) for place in each):
+            raise InputError(f"{what} must list each facility's locations, and not True or False")
+        pairs += [(facility, place) for place in each]
+    return pairs
+
+
 def as_permutation(
     values: Any, shape: tuple[int, int], what: str = "the permutation",
     names: tuple[tuple | None, tuple | None] = (None, None), capacity: Ints | None = None,

@@ -18,8 +18,10 @@ from qapbb.model.instance import (
     stacks,
     whole_numbers,
 )
+from qapbb.model.origin import Origin
 from qapbb.model.pairs import Pairs
 from qapbb.model.statement import all_rules, only_allowed
+from qapbb.wording import brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,9 @@ class Reduction:
     facilities: Ints
     locations: Ints
     _placement: Ints
+
+    def __repr__(self) -> str:
+        return brief(self, "instance", "constant")
 
     def lift(self, permutation: Any) -> Ints:
         """The solution of the original instance that a solution of the reduced one stands for."""
@@ -100,6 +105,7 @@ def qapreduce(
     left = [rule for rule in rules if {rule.first, rule.second} <= row_of.keys()]
     reduced = changed(
         instance, (a, b, c), facility_names=facilities, location_names=locations, _points=None,
+        _origin=Origin(*instance._origin[:2]),
         forbidden=tuple(map(tuple, np.argwhere(~pairs[np.ix_(rows, columns)]).tolist())),
         capacity=None if (room[columns] == 1).all() else room[columns],
         _rules=tuple(r._replace(first=row_of[r.first], second=row_of[r.second]) for r in left),

@@ -1,7 +1,7 @@
 """The question that a run answers: an instance, a sense, rules, moves and a cutoff."""
 
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ from qapbb.model.instance import (
     instance_permutation,
     room_of,
 )
-from qapbb.model.pairs import Pairs, one_for_each
+from qapbb.model.pairs import Pairs, listed_pairs, one_for_each
 from qapbb.model.rules import Rule, as_rules, broken_rules
 from qapbb.tables.matrices import as_matrix, check_free
 
@@ -134,11 +134,8 @@ def only_allowed(instance: Instance, allowed: Any) -> Mask:
     if not isinstance(allowed, Mapping | None):
         raise InputError("allowed must be a dict from a facility to a list of locations")
     for facility, places in (allowed or {}).items():
-        is_one = isinstance(places, str) or not isinstance(places, Iterable)
-        is_one |= isinstance(places, tuple) and places in (instance.location_names or ())
-        pairs = [(facility, place) for place in ([places] if is_one else places)]
-        if any(isinstance(place, bool | np.bool_) for _, place in pairs):
-            raise InputError("allowed must list each facility's locations, and not True or False")
+        places = [places] if isinstance(places, bool | np.bool_) else places
+        pairs = listed_pairs({facility: places}, instance.location_names, "allowed")
         anywhere = str(instance.location_names[0]) if instance.location_names else 0
         ((row, _),) = instance_pairs(instance, [(facility, anywhere)], "allowed")
         columns = [j for _, j in instance_pairs(instance, pairs, "allowed")]

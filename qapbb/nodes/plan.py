@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from qapbb.bounds.interface import Request
 from qapbb.bounds.registry import BASE, BOUNDS, MAIN, BoundSpec, parse_bounds
-from qapbb.checks import check_number
+from qapbb.checks import as_seed
 from qapbb.errors import InputError
 from qapbb.model.statement import Statement
 from qapbb.nodes.technique import Need, Technique
@@ -30,16 +30,15 @@ class Strategy:
 def make_strategy(
     bound: str | Iterable[str],
     heuristic: bool,
-    seed: int,
+    seed: object,
     certified: bool = False,
     without: tuple[str, ...] = (),
 ) -> Strategy:
-    check_number(seed, "seed", 0, whole=True, optional=False)
     named = parse_bounds(bound)
     if certified and (others := [name for name in named if not BOUNDS[name].provable]):
         provable = " and ".join(name for name in reversed(BOUNDS) if BOUNDS[name].provable)
         raise InputError(f"a certificate can hold {provable} bounds, but not {others[0]}")
-    return Strategy(named, bool(heuristic), int(seed), certified, without)
+    return Strategy(named, bool(heuristic), as_seed(seed), certified, without)
 
 
 @dataclass(frozen=True)

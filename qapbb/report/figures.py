@@ -1,4 +1,4 @@
-"""The report's figures, as inline SVG."""
+"""The figures of the search, and matplotlib's output."""
 
 import io
 import warnings
@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qapbb.bounds.registry import BOUNDS
+from qapbb.report.scene import BLUE, ORANGE
 
-BLUE, ORANGE, _GREY = "#1f5fa8", "#d9730d", "#b8bec6"
+_GREY = "#b8bec6"
 _STYLE: Any = {
     "svg.fonttype": "none",  # names stay text
     "text.parse_math": False,  # and a dollar sign in one starts no formula
@@ -23,15 +24,16 @@ _STYLE: Any = {
 }
 
 
-def draw(painter: Any, height: float, *data: Any) -> str:
-    text = image("svg", painter, height, *data).decode()
+def draw(painter: Any, *data: Any) -> str:
+    """As inline SVG."""
+    text = image("svg", painter, (9, 3), *data).decode()
     return text[text.index("<svg") :]
 
 
-def image(kind: str, painter: Any, height: float, *data: Any) -> bytes:
+def image(kind: str, painter: Any, inches: tuple[float, float], *data: Any) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser has its own fonts
-        figure, file = Figure((9, height), dpi=150, layout="constrained"), io.BytesIO()
+        figure, file = Figure(inches, dpi=150, layout="constrained"), io.BytesIO()
         painter(figure.subplots(), *data)
         metadata = dict.fromkeys(("Creator", "Date", "Format", "Type")) if kind == "svg" else None
         figure.savefig(file, format=kind, metadata=metadata)

@@ -1,129 +1,190 @@
 """One self-contained page: no script, and nothing loaded from elsewhere."""
 
-from collections.abc import Iterable
+import re
 from html import escape
-
-import numpy as np
+from importlib.resources import files
+from typing import Any
 
 from qapbb.arrays import Ints
-from qapbb.errors import InputError
-from qapbb.model.clashes import shown_names
-from qapbb.model.statement import Statement
-from qapbb.report import figures, layout
+from qapbb.model.moving import move_rows, ordered_moves
+from qapbb.report import drawing, figures, verdict
+from qapbb.report.checklist import Check, checks
+from qapbb.report.flows import flow_section
+from qapbb.report.markup import Alarm, bullets, folded, heading, paragraph, table
+from qapbb.report.scene import MOST_PLACES, Scene
+from qapbb.report.viewpoint import Viewpoint
 from qapbb.runs.envelope import Contents
 from qapbb.runs.stored import stored_progress, stored_statement
-from qapbb.search.result import Progress
-from qapbb.wording import CALL_HEADINGS, call_rows, duration, number, percent, printable, saving
+from qapbb.search.result import FINISHED, Progress
+from qapbb.wording import (
+    CALL_HEADINGS,
+    MOVE_HEADINGS,
+    amount,
+    call_rows,
+    counted,
+    duration,
+    number,
+    percent,
+    printable,
+)
 
-_COSTLIEST = 10
-_LARGEST_DRAWN = 1500
+_MOST_ALTERNATIVES, _MOST_DIFFERENCES = 100, 12
 _HEAD = """<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<style>
-body { font: 16px/1.45 system-ui, sans-serif; color: #1c2128; background: white;
-       max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
-h2 { margin: 2rem 0 .3rem } h3 { margin: 1rem 0 0 } p { color: #5a6470; margin: .2rem 0 }
-svg { width: 100%; height: auto }
-@media (min-width: 90rem) { .pair { display: grid; grid-template-columns: 1fr 1fr; gap: 2rem;
-                                    margin: 0 -16rem } }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .2rem 2rem .2rem 0; border-bottom: 1px solid #dfe3e8 }
-</style>"""
+"""
+_FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:']*[/\\](?=[^/\\:]*\.\w{2,4}\b)")  # before a file's name
+_TURNED = (
+    "This file's first matrix holds the distances, so here its rows are the places, and those of "
+    "the second are the facilities. The permutation that qapbb prints gives the facility at "
+    "each place."
+)
 
 
 def render(title: str, contents: Contents, live: bool) -> str:
-    header, statement = contents.header, stored_statement(contents)
-    run, title = stored_progress(contents, statement.instance, live), escape(printable(title))
-    facts = {"status": run.status, "objective": number(run.objective)}
-    if statement.today is not None and run.objective is not None:
-        today = statement.objective(statement.today)
-        facts |= {"today": number(today), **saving(today, run.objective, run.maximize)}
-    facts |= {
+    view = Viewpoint(statement := stored_statement(contents))
+    run, title = stored_progress(contents, statement.instance, live), printable(title)
+    headline, details = verdict.headline(statement, run)
+    plan = None if run.permutation is None or not view.things else view.plan(run.permutation)
+    plans = {
+        name: own for name, own in (("today", view.today), ("proposed", plan)) if own is not None
+    }
+    rules = list(checks(view, list(plans.values())))
+    parts = [
+        paragraph(title),
+        heading(headline, 1),
+        paragraph(details),
+        paragraph(verdict.outlook(statement, run), "proved" if run.status in FINISHED else "open"),
+    ]
+    if plan is not None:
+        parts += [*_moves(view, plan), *_layouts(view, plan, rules), *flow_section(view, plan)]
+    parts += _rules(rules, list(plans))
+    parts += [] if plan is None else _alternatives(view, run, plan)
+    parts += [*_readings(view), _search(run, contents.header)]
+    style = files(__package__).joinpath("page.css").read_text("utf-8")
+    style += drawing.pointing_rules(len(view.things) * (len(view.places) <= MOST_PLACES))
+    head = f"{_HEAD}<title>{escape(title)}: qapbb</title><style>{style}</style></head><body>"
+    return "\n".join([head, *filter(None, parts), "</body></html>\n"])
+
+
+def _moves(view: Viewpoint, plan: Ints) -> list[str]:
+    today, aside = view.today, paragraph(_TURNED * view.turned)
+    columns = {"facility": view.things}
+    for name, own in ("today", today), ("location" if today is None else "proposed", plan):
+        columns |= {} if own is None else {name: [view.places[j] for j in own]}
+    everyone = table(list(columns), zip(*columns.values()))
+    if today is None:
+        return [heading("Who goes where"), aside, everyone]
+    moves, movers = ordered_moves(today, plan, view.room), int((today != plan).sum())
+    text = f"{movers:,} of {len(plan):,} move. In this order, each place is free when it is needed."
+    if len(moves) > movers:
+        text += " Where several wait for each other, one steps aside first."
+    steps = table(MOVE_HEADINGS, move_rows(moves, view.things, view.places), [0]) if moves else ""
+    told = paragraph(text if moves else "Nobody has to move.")
+    return [heading("Who moves where"), aside, told, steps, folded("Everyone's place", [everyone])]
+
+
+def _layouts(view: Viewpoint, plan: Ints, rules: list[Check]) -> list[str]:
+    if len(view.places) > MOST_PLACES:
+        return [heading("Layout"), paragraph(f"Over {MOST_PLACES:,} places are not drawn.")]
+    today = view.today
+    scene = Scene(view, [plan] if today is None else [today, plan])
+    key = ["Each box is a place, named in grey.", "Lines are the heaviest flows."]
+    key += ["Point at a name to see its own."]
+    drawn = [drawing.figure(scene, "Proposed", plan, today)]
+    if today is not None:
+        faulty = {i for rule in rules if not rule.standings[0].is_kept for i in rule.things}
+        drawn.insert(0, drawing.figure(scene, "Today", today, plan, faulty))
+        is_broken = not all(rule.standings[0].is_kept for rule in rules)
+        key += ["Orange marks those who move."] + ["A red frame marks a broken rule."] * is_broken
+    key += ["A black frame marks a fixed place."] * bool(view.pinned.any())
+    told = paragraph(" ".join([*key, scene.caption]))
+    return ["<section>", heading("Layout"), told, '<div class="plans">', *drawn, "</div></section>"]
+
+
+def _rules(rules: list[Check], names: list[str]) -> list[str]:
+    if not rules:
+        return []
+    rows, broken = [], 0
+    for rule in sorted(rules, key=lambda rule: all(one.is_kept for one in rule.standings)):
+        cells = [
+            f"kept: {how}" if kept else Alarm(f"broken: {how}") for kept, how in rule.standings
+        ]
+        rows.append([printable(rule.text), *cells])
+        broken += any(isinstance(cell, Alarm) for cell in cells)
+    text = f"Today's plan breaks {broken or 'none'} of {counted(len(rules), 'rule')}. " * (
+        "today" in names
+    )
+    text += "The proposal keeps them all." * ("proposed" in names)
+    return [heading("Rules"), paragraph(text), table(["rule", *names], rows)]
+
+
+def _alternatives(view: Viewpoint, run: Progress, best: Ints) -> list[str]:
+    if not run.solutions or (view.statement.solutions or 1) < 2:
+        return []
+    rows, others = [], run.solutions[1:]
+    for rank, other in enumerate(others[:_MOST_ALTERNATIVES], 2):
+        plan = view.plan(other.permutation)
+        changes = [
+            f"{view.things[i]} at {view.places[plan[i]]}" for i in (plan != best).nonzero()[0]
+        ]
+        more = [f"and {len(changes) - _MOST_DIFFERENCES} more"] * (len(changes) > _MOST_DIFFERENCES)
+        moves = [] if view.today is None else [f"{(plan != view.today).sum():,}"]
+        worse = amount(abs(other.objective - run.objective))
+        rows.append(
+            [
+                str(rank),
+                amount(other.objective),
+                worse,
+                *moves,
+                "; ".join(changes[:_MOST_DIFFERENCES] + more),
+            ]
+        )
+    headings = [
+        "rank",
+        "score" if run.maximize else "cost",
+        "worse by",
+        *["moves"] * (view.today is not None),
+    ]
+    text = (
+        "These are proved to be the next best."
+        if run.status in FINISHED
+        else "These are the next best that were found."
+    )
+    text += f" Only the first {len(rows)} of {len(others):,} are shown." * (len(others) > len(rows))
+    if not rows:
+        return [heading("Alternatives"), paragraph("No other plan was found.")]
+    listed = table([*headings, "unlike the proposal, it has"], rows, range(len(headings)))
+    return [heading("Alternatives"), paragraph(f"{text} Mirror images count once."), listed]
+
+
+def _readings(view: Viewpoint) -> list[str]:
+    origin = view.statement.instance._origin
+    readings, notes = (
+        [printable(_FOLDERS.sub("", text)) for text in own]
+        for own in (origin.readings, origin.notes)
+    )
+    size = f"{len(view.things):,} facilities and {counted(len(view.places), 'location')}"
+    parts = [heading("What was read"), bullets(readings or [size])]
+    return parts + [heading("Notes", 3), bullets(notes)] * bool(notes)
+
+
+def _search(run: Progress, header: dict[str, Any]) -> str:
+    facts = {
+        "status": str(run.status),
+        "objective": number(run.objective),
         "upper bound" if run.maximize else "lower bound": number(run.bound),
         "gap": percent(run.gap),
         "nodes": f"{run.nodes:,}",
         "time": duration(run.seconds),
     }
-    parts = [_HEAD, f"<title>{title}: qapbb</title></head><body><h1>{title}</h1>"]
-    parts.append(_table(facts, [facts.values()]))
-    if run.permutation is not None and statement.instance.n:
-        parts += _answer(statement, run, run.permutation)
-    parts += [
-        "<h2>Bounds over time</h2>",
-        figures.draw(figures.bounds_over_time, 3, header["history"], run.maximize),
-        "<h2>Nodes and prunes</h2>",
-        figures.draw(figures.nodes_by_depth, 3, header["ledger"]["by_depth"]),
-        _table(CALL_HEADINGS, call_rows(run.bounds)),
+    parts = [
+        table(list(facts), [list(facts.values())]),
+        heading("Bounds over time", 3),
+        figures.draw(figures.bounds_over_time, header["history"], run.maximize),
+        heading("Nodes and prunes", 3),
+        figures.draw(figures.nodes_by_depth, header["ledger"]["by_depth"]),
+        table(CALL_HEADINGS, call_rows(run.bounds), range(1, 4)),
     ]
-    return "\n".join([*parts, "</body></html>\n"])
-
-
-def picture(contents: Contents, kind: str) -> bytes:
-    """The layout alone, as "png", "pdf" or "svg"."""
-    statement, permutation = stored_statement(contents), contents.header["result"]["permutation"]
-    if not permutation or statement.instance.shape[1] > _LARGEST_DRAWN:
-        raise InputError(f"there is no layout of up to {_LARGEST_DRAWN} locations to draw")
-    plan = layout.plan_of(statement)
-    return figures.image(kind, layout.paint, layout.height_of(plan), plan, np.array(permutation))
-
-
-def _answer(statement: Statement, run: Progress, best: Ints) -> list[str]:
-    facilities, locations = (list(map(printable, side)) for side in shown_names(statement.instance))
-    layouts = {"location": best} | ({} if statement.today is None else {"today": statement.today})
-    parts, turned = [], False
-    if len(locations) <= _LARGEST_DRAWN:
-        plan = layout.plan_of(statement)
-        drawn = [
-            figures.draw(layout.paint, layout.height_of(plan), plan, p) for p in layouts.values()
-        ]
-        titled = (f"<div><h3>{t}</h3>{svg}</div>" for t, svg in zip(("Proposed", "Today"), drawn))
-        turned, parts = (
-            plan.turned,
-            [
-                f"<h2>Layout</h2><p>{plan.caption}. Each has its name in grey, and what "
-                "stands there in black. Lines show the heaviest flows.</p>",
-                drawn[0] if len(drawn) == 1 else f'<div class="pair">{"".join(titled)}</div>',
-            ],
-        )
-    parts += ["<h2>The flows that cost most</h2>", _costliest(statement, best, turned)]
-    for rank, other in enumerate((run.solutions or [])[1:10], 2):
-        layouts[f"no. {rank}: {number(other['objective'])}"] = np.array(other["permutation"])
-    pins = [" (pinned)" * pinned for pinned in (statement.allowed.sum(1) == 1).tolist()]
-    rows = [
-        [facility + pins[i], *(locations[p[i]] for p in layouts.values())]
-        for i, facility in enumerate(facilities)
-    ]
-    return [*parts, "<h2>Solution</h2>", _table(("facility", *layouts), rows)]
-
-
-def _costliest(statement: Statement, best: Ints, turned: bool) -> str:
-    """Both directions of a pair count together."""
-    instance, names = statement.instance, shown_names(statement.instance)
-    terms = [(a, b[np.ix_(best, best)]) for a, b in instance.terms]
-    (flows, distances), costs = terms[0], np.sum([a * b for a, b in terms], 0)
-    labels = [names[1][j] for j in best] if turned else names[0]
-    flows, distances = (distances, flows) if turned else (flows, distances)
-    both = np.triu(costs + costs.T, 1)
-    first, second = np.unravel_index(np.argsort(-np.abs(both), None)[:_COSTLIEST], both.shape)
-    rows = [
-        (
-            printable(labels[i]), printable(labels[k]), number((flows[i, k] + flows[k, i]).item()),
-            number(max(distances[i, k], distances[k, i]).item()), number(both[i, k].item()),
-        )
-        for i, k in zip(first, second)
-        if both[i, k]
-    ]  # fmt: skip
-    first_term = "first term's " * (len(terms) > 1)
-    headings = f"{first_term}flow, both ways", f"{first_term}distance"
-    return _table(("between", "and", *headings, "cost"), rows)
-
-
-def _table(headings: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
-    def line(cells: Iterable[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return "\n".join(
-        ["<table>", line(headings, "th"), *(line(row, "td") for row in rows), "</table>"]
-    )
+    return folded("The search's figures", parts)

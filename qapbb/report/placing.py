@@ -5,15 +5,7 @@ import numpy as np
 from qapbb.arrays import Floats, Ints, Matrix
 from qapbb.presolve.centring import centre
 
-
-def spread_out(points: Floats) -> Floats:
-    """Push apart the points that are too close for their labels."""
-    room = 0.5 * np.ptp(points[:, 0]) / len(points) ** 0.5
-    for _ in range(60 if room else 0):
-        offsets = points[:, None] - points
-        lengths = np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
-        points = points + 0.3 * (offsets * ((room - lengths).clip(0) / lengths)[:, :, None]).sum(1)
-    return points
+_MOST_CELLS = 6
 
 
 def plane_positions(matrix: Matrix) -> Floats:
@@ -56,14 +48,53 @@ def direct_links(matrix: Matrix) -> Ints:
     return links if len(links) <= 2 * len(distances) == 2 * len(matrix) else links[:0]
 
 
-def floor_by_floor(points: Floats) -> Floats:
-    """Each value of z gets a plan of its own, the highest on top. Many are drawn at a slant."""
-    if points.shape[1] < 3:
-        return points
-    (_, floor), (width, depth, _) = (
-        np.unique(points[:, 2], return_inverse=True),
-        np.ptp(points, axis=0),
-    )
-    if floor.max() > 8:
-        return points[:, :2] + points[:, 2:] * [0.35, 0.5]
-    return points[:, :2] + np.outer(floor, [0, 1.5 * depth + 0.2 * (width or 1)])
+def enlarged(points: Floats, floor: Ints, least_width: float) -> tuple[Floats, bool]:
+    """Points in units of a box, so far apart that boxes around them do not overlap.
+
+    Where a few lie so close that this would leave the plan nearly empty, those still overlap.
+    Returns whether none does.
+    """
+    points = points - points.min(0)
+    gaps = np.maximum(*(np.abs(axis[:, None] - axis) for axis in points.T))
+    gaps[(floor[:, None] != floor) | np.eye(len(points), dtype=bool)] = 1e300
+    nearest, (width, height), count = gaps.min(1), points.max(0), np.bincount(floor).max()
+    filling = least_width / (max(width, height / 2) or 1)
+    # The scale at which the plan has so many cells for each box.
+    area, border, cells = width * height, width + height, _MOST_CELLS * count
+    roomy = 2 * (cells - 1) / (border + np.sqrt(border**2 + 4 * area * (cells - 1)) or 1)
+    if nearest.min() >= 1 / max(roomy, filling):
+        return points * max(1 / nearest.min(), filling), True
+    usual = max(np.quantile(nearest, 0.4), 1e-300)
+    return points * max(min(1 / usual, 0.8 * roomy), filling), False
+
+
+def without_wide_gaps(points: Floats) -> Floats:
+    """An empty band is two boxes wide at most."""
+    closer = []
+    for axis in points.T:
+        values, place = np.unique(axis, return_inverse=True)
+        closer.append(np.diff(values, prepend=values[0]).clip(max=2).cumsum()[place])
+    return np.column_stack(closer)
+
+
+def nudged(points: Floats, floor: Ints) -> Floats:
+    """To the nearest free cells of a grid."""
+    points = points.copy()
+    for level in np.unique(floor):
+        points[floor == level] = _snapped(points[floor == level])
+    return points - points.min(0)
+
+
+def _snapped(points: Floats) -> Floats:
+    from scipy.optimize import linear_sum_assignment
+
+    reach = 1
+    while True:
+        around = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
+        own = np.unique(np.rint(points), axis=0)
+        cells = np.unique((own[:, None] + around).reshape(-1, 2), axis=0)
+        if len(cells) >= 1.5 * len(points):
+            break
+        reach *= 2
+    costs = sum((points[:, k, None] - cells[:, k]) ** 2 for k in (0, 1))
+    return cells[linear_sum_assignment(costs)[1]]

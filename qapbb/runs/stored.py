@@ -8,6 +8,7 @@ import numpy as np
 from qapbb.arrays import Matrix
 from qapbb.errors import InputError
 from qapbb.model.instance import Instance, changed, stacks
+from qapbb.model.origin import Origin
 from qapbb.model.rules import Rule
 from qapbb.model.statement import Statement
 from qapbb.runs.envelope import Contents
@@ -34,6 +35,7 @@ def statement_contents(statement: Statement) -> tuple[dict[str, Any], dict[str, 
         "today": None if statement.today is None else statement.today.tolist(),
         "clash": statement.clash,
         "points": None if instance._points is None else instance._points.tolist(),
+        "origin": instance._origin._asdict(),
     }
     a, b, c = stacks(instance)
     more = {
@@ -59,6 +61,7 @@ def stored_statement(contents: Contents) -> Statement:
         facility_names=_from_json(header["facility_names"]),
         location_names=_from_json(header["location_names"]), capacity=array(more.get("capacity")),
         _points=array(header.get("points")),
+        _origin=Origin(**{key: _from_json(x) for key, x in header.get("origin", {}).items()}),
     )  # fmt: skip
     return Statement(
         instance, arrays["allowed"], header["maximize"], header["cutoff"], header.get("solutions"),

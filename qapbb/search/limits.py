@@ -1,10 +1,12 @@
 """The limits of one invocation of a run."""
 
+import numbers
 import re
 from dataclasses import dataclass
 
 from qapbb.checks import check_number
 from qapbb.errors import InputError
+from qapbb.machine import usable_cores
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
@@ -16,7 +18,7 @@ class Limits:
     time_limit: float | None = None  # seconds
     node_limit: int | None = None  # nodes, those of compiled subtrees included
     gap: float = 0.0  # stop once the relative gap is no larger
-    workers: int | None = None  # threads; by default one for each usable core
+    workers: int | None = None  # threads; None or -1 is one for each usable core, -2 one fewer
     checkpoint_every: float | None = None  # seconds
     memory_limit: float | str | None = None  # bytes, or text with a unit
     focus: str = "proof"  # or "bound", for the highest bound at a stop
@@ -25,11 +27,17 @@ class Limits:
         check_number(self.time_limit, "time_limit", 0)
         check_number(self.node_limit, "node_limit", 0, whole=True)
         check_number(self.gap, "gap", 0, optional=False)
-        check_number(self.workers, "workers", 1, 4096, whole=True)
+        is_relative = isinstance(self.workers, numbers.Integral) and self.workers < 0
+        check_number(1 if is_relative else self.workers, "workers", 1, 4096, whole=True)
         check_number(self.checkpoint_every, "checkpoint_every", 0)
         check_number(self.memory_bytes, "memory_limit", 0)
         if self.focus not in ("proof", "bound"):
             raise InputError(f"focus must be 'proof' or 'bound', not {self.focus!r}")
+
+    @property
+    def threads(self) -> int:
+        workers = int(self.workers or -1)
+        return workers if workers > 0 else max(usable_cores() + 1 + workers, 1)
 
     @property
     def memory_bytes(self) -> float | None:

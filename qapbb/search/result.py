@@ -8,6 +8,7 @@ from typing import Any
 from qapbb.arrays import Ints
 from qapbb.bounds.registry import BOUNDS
 from qapbb.model.instance import Instance
+from qapbb.wording import brief
 
 
 class Status(StrEnum):
@@ -36,6 +37,9 @@ class Listed(dict[str, Any]):
     def of(cls, instance: Instance, objective: float, permutation: Ints) -> "Listed":
         assignment = assignment_by_name(instance, permutation)
         return cls(objective=objective, permutation=permutation, assignment=assignment)
+
+    def __repr__(self) -> str:
+        return brief(self, "objective")
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -84,6 +88,19 @@ class Result:
     moves: int | None = None
     _named: bool = field(default=False, repr=False)
 
+    def __repr__(self) -> str:
+        return brief(
+            self,
+            "status",
+            "objective",
+            "lower_bound",
+            "upper_bound",
+            "gap",
+            "moves",
+            "seconds",
+            "reason",
+        )
+
     @property
     def bound(self) -> int | float | None:
         """`upper_bound` when maximising, else `lower_bound`."""
@@ -112,7 +129,7 @@ class Result:
         }
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Progress(Result):
     """A `Result` with the status "running", and the state of the search.
 

@@ -49,6 +49,7 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
     name, axes = _columns(sheet, header, rows)
     titles = header.cells if header else []
     floors = [k for k, title in enumerate(titles) if _FLOOR.match(title) and k not in (name, *axes)]
+    storeys = floors[:1]
     floors = [k for k in floors if len(axes) < 3 and len({row.cell(k) for row in rows}) > 1]
     if metric and (
         sure := [titles[k] for k in floors if re.match("floor|level|storey", titles[k], re.I)]
@@ -76,6 +77,7 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
     ):
         units[2] = units[0]
     factors: Sequence[Number] = conversions(sheet, units) if len(set(units)) > 1 else (1, 1, 1)
+    sheet.unit = sheet.unit or units[0]
     by_row: Sequence[Number] = row_factors(sheet, titles, rows) or [1] * len(rows)
     lengths = [
         (number(row.cells[k], row) or 0) * factor * own
@@ -103,7 +105,24 @@ def read_coordinates(sheet: Sheet, metric: str | None) -> Table:
     kind = f"{len(rows):,} points in {len(axes)} dimensions, "
     kind += f"with {metric} distances" if metric else "for drawing"
     distances = distances_of(points, metric) / factor if metric else np.zeros((0, 0))
-    return Table(kind, distances, names, points / factor)
+    points = points / factor
+    return Table(
+        kind, distances, names, points, floors=_floors(sheet, rows, points, titles, storeys)
+    )
+
+
+def _floors(
+    sheet: Sheet, rows: list[CellRow], points: Floats, titles: list[str], columns: list[int]
+) -> list[str] | None:
+    """From the column of floors, or else by the height."""
+    if points.shape[1] < 3:
+        return None
+    heights = [f"z = {z:.10g} {sheet.unit}".strip() for z in points[:, 2].tolist()]
+    cells = [row.cell(k) for k in columns for row in rows]
+    names = dict(zip(heights, cells))
+    if not all(names.values()) or [names.get(height) for height in heights] != cells:
+        return heights
+    return [f"{titles[columns[0]]} {cell}" if is_number(cell) else cell for cell in cells]
 
 
 def _names(sheet: Sheet, rows: list[CellRow], column: int) -> list[str]:

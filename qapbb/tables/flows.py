@@ -80,7 +80,7 @@ def _list_or_chart(
         elif chart[1].is_certain or isinstance(outcome, UnexplainedError):
             outcome = chart
     own, table = settled(outcome)
-    sheet.notes, sheet.left_out = own.notes, own.left_out
+    sheet.notes, sheet.left_out, sheet.unit = own.notes, own.left_out, own.unit
     return table
 
 

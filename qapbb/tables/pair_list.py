@@ -45,6 +45,7 @@ def read_pairs(sheet: Sheet, columns: Columns, scale: Scale) -> Pairs:
     """A column at a time, since a log may have a million rows. Without a `scale`, of lengths."""
     start, source, target, amount, header, _ = columns
     rows, others = rows_of_pairs(sheet, columns)
+    sheet.unit = sheet.unit or (header.cell(amount) if header and amount is not None else "")
     texts = ["1"] * len(rows) if amount is None else [row.cells[amount] for row in rows]
     first_rows = dict(zip(reversed(texts), reversed(rows)))
     letters = {t: value for t in first_rows if t[:1].isalpha() and (value := rating(t, scale))}

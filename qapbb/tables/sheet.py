@@ -32,6 +32,7 @@ class Sheet:
     columns: Sequence[int] = range(2**31)  # where each of a row's cells stands in the file
     merged: Sequence[Area] = ()
     has_hidden: bool = False  # so its totals may count other cells than are read
+    unit: str = ""  # of its numbers, or the heading above them
     notes: list[str] = field(default_factory=list)  # on readings that the user should check
     left_out: list[str] = field(default_factory=list)
 
@@ -124,6 +125,7 @@ class Table(NamedTuple):
     names: list[str] | None
     points: Floats | None = None  # of the locations, where they are known
     is_certain: bool = False  # whether it shows its kind, as a chart does by repeating its names
+    floors: list[str] | None = None  # the name of each point's
 
 
 def _holds_data(row: CellRow, names: set[str], is_first: bool) -> bool:

@@ -24,6 +24,9 @@ _METRES = {
 }
 _SAMPLE = 200
 _MEASURE = re.compile(r"(\d[\d.,]*) ?([a-z]+)")
+_BETWEEN = re.compile(r" (?:between|among|from|zwischen|entre)\b")
+_RATE = re.compile(r"(?!per )[^\W\d]+(?: \w+)?(?: (?:per|pro|par|a) |/)\w+", re.IGNORECASE)
+_NO_UNIT = re.compile(r"amount|value|weight|flows?|count|dist(?:ance)?|length|cost|[^m]?", re.I)
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^)\]]+?)\s*[)\]]")
 
 
@@ -41,14 +44,27 @@ def unit_in(title: str) -> str:
     return last if last != title and _metres(last) else ""
 
 
+def stated_unit(sheet: Sheet, of_lengths: bool) -> str:
+    """Of a sheet that has been read: from a heading, or else from a title. It may be empty."""
+    titles = [row.texts[0] for row in sheet.rows[:4] if len(row.filled) == 1]
+    if of_lengths:
+        own = unit_in(sheet.unit) or sheet.unit
+        found = [own] if own else list(filter(is_length, map(unit_in, titles)))
+    else:
+        rates = (_BETWEEN.split(title)[0] for title in titles)
+        found = [sheet.unit] if sheet.unit else list(filter(_RATE.fullmatch, rates))
+    return found[0] if found and len(found[0]) < 40 and not _NO_UNIT.fullmatch(found[0]) else ""
+
+
 def conversions(sheet: Sheet, units: list[str]) -> list[Decimal]:
     """The factors that bring all to metres if one is that, or else to the smallest of them."""
     sizes = [size for unit in units if (size := _metres(unit))]
     if len(sizes) < len(units):
         sheet.fail(None, f"cannot convert between {listed(units)}; give all lengths in one unit")
     common = Decimal(1) if 1 in sizes else min(sizes)
+    sheet.unit = units[sizes.index(common)]
     if len(set(sizes)) > 1:
-        sheet.notes.append(f"all lengths are converted to {units[sizes.index(common)]}")
+        sheet.notes.append(f"all lengths are converted to {sheet.unit}")
     return [size / common for size in sizes]
 
 

@@ -15,6 +15,7 @@ from qapbb.verifier.exact import Exact
 from qapbb.verifier.question import compare, conditions, read_statement
 from qapbb.verifier.records import Budget, Record, RejectedError, read_records, require
 from qapbb.verifier.tree import Tree
+from qapbb.wording import brief
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,9 @@ class Verdict:
     near: tuple[tuple[int, int, float], ...] = ()
     move_cost: tuple[float, ...] = ()
     initial: tuple[int, ...] = ()
+
+    def __repr__(self) -> str:
+        return brief(self, "valid", "optimal", "objective", "lower_bound", "upper_bound", "reason")
 
     def __bool__(self) -> bool:
         return self.valid

@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 
+import matplotlib
 import numpy as np
 import openpyxl
 import pytest
@@ -33,7 +34,7 @@ def test_a_table_keeps_names_as_text_and_is_read_back(cli, tables, tmp_path, nam
         assert "\n'=1+1," in (tmp_path / name).read_text()
     page = (tmp_path / "plan.html").read_text()
     assert "<script" not in page and "&lt;script&gt;" in page
-    assert page.index("Layout") < page.index("cost most") < page.index("Bounds over time")
+    assert page.index("<h2>Layout") < page.index("cost most") < page.index("Bounds over time")
     assert "input of this command" in cli("solve", *tables, "--initial", name, "--table", name).err
 
 
@@ -70,6 +71,7 @@ def test_the_examples_run_and_print_what_the_page_shows(cli, capsys, tmp_path, p
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     blocks, printed = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), ""
     names = {}
+    matplotlib.use("agg")
     for kind, text in blocks:
         if kind == "python":
             exec(text, names)
@@ -77,7 +79,7 @@ def test_the_examples_run_and_print_what_the_page_shows(cli, capsys, tmp_path, p
         for line in text.replace("\\\n", " ").splitlines():
             if kind == "sh" and "qapbb " in line:
                 done = cli(*shlex.split(line[line.index("qapbb ") + 6 :], comments=True))
-                assert done.status == 0, (line, done.err)
+                assert done.status == ("broken" in done.out), (line, done.err)
                 printed += done.err + done.out
             elif kind == "text" and line != "...":
                 assert line in printed

@@ -14,6 +14,7 @@ from qapbb.files.reading import MAX_BYTES
 from qapbb.tables.areas import Area
 from qapbb.tables.cells import CellRow, cleaned, spelled
 from qapbb.tables.names import Aliased, listed, positions
+from qapbb.wording import MOVE_HEADINGS
 
 MOST_CELLS = 30_000_000  # the empty ones between others included
 _OLD, _ZIPPED = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -98,10 +99,11 @@ def _find(book: Book, name: str, wanted: str) -> tuple[str, Area | None]:
 
 
 def _only_page(book: Book, name: str) -> tuple[str, Page]:
-    """A sheet of remarks has one column, and is no rival to a table."""
+    """A sheet of remarks has one column, and is no rival to a table. Nor is our list of moves."""
     pages = [(title, book.page(title)) for title, visible in book.titles.items() if visible]
     used = [(title, page) for title, page in pages if any(any(r.cells) for r in page.rows)]
     used = [own for own in used if any(len(row.texts) > 1 for row in own[1].rows)] or used
+    used = [own for own in used if tuple(own[1].rows[0].texts) != MOVE_HEADINGS] or used
     if len(used) > 1:
         titles = [title for title, _ in used]
         raise InputError(f"{name} has the sheets {listed(titles)}; name one, as {name}:{titles[0]}")

@@ -4,7 +4,7 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -96,15 +96,16 @@ class ExcelBook:
                 )
 
 
-def workbook_bytes(title: str, rows: Iterable[Sequence[str]]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, Iterable[Sequence[str]]]) -> bytes:
     """Every cell is text, so that none can become a formula."""
     book, data = openpyxl.Workbook(), io.BytesIO()
-    sheet = book.active
-    sheet.title = title
-    for line, row in enumerate(rows, 1):
-        for column, text in enumerate(row, 1):
-            cell = sheet.cell(line, column, storable(text))
-            cell.data_type, cell.number_format = "s", "@"
-            sheet.column_dimensions[cell.column_letter].width = 28
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for line, row in enumerate(rows, 1):
+            for column, text in enumerate(row, 1):
+                cell = sheet.cell(line, column, storable(text))
+                cell.data_type, cell.number_format = "s", "@"
+                sheet.column_dimensions[cell.column_letter].width = 28
     book.save(data)
     return data.getvalue()
