@@ -21,7 +21,7 @@ from qapbb.nodes.plan import make_strategy
 from qapbb.search.limits import Limits
 from qapbb.techniques.registry import TECHNIQUES
 
-# Names in QAPLIB, or a generated family and a size. The last column is for a named bound.
+# Names in QAPLIB, or a generated family and a size. The last two ask more, or name a bound.
 FAMILIES = {
     "grids": ["nug20", "nug22", "scr20"],
     "random": ["tai15a", "tai17a"],
@@ -35,16 +35,24 @@ FAMILIES = {
     "heavy": [("heavy", 14), ("heavy", 15)],
     "squares": [("square", 14), ("metrics", 14)],
     "few": [("few", 14), ("few", 16)],
+    "rankings": [("ranking", 26), ("ranking", 28)],
+    "molecules": [("molecules", 50), ("molecules", 64), ("molecules", 80)],
+    "moves": ["nug15", "nug20", "nug22"],
     "QPB": ["nug17", "nug18"],
 }
 LEAST_WORK = 20_000  # stands for what no bound counts
 
 
-def counted(instance: qapbb.Instance, bound: str, without: tuple, cap: float) -> tuple[float, set]:
+def question(family: str, instance: qapbb.Instance) -> dict:
+    moves = {"initial": range(instance.n), "max_moves": 5 if instance.n > 20 else 9}
+    return moves if family == "moves" else {}
+
+
+def counted(instance: qapbb.Instance, family: str, without: tuple, cap: float) -> tuple[float, set]:
     """The work, and the techniques that ran."""
     session = Session(Limits(workers=1), watchers=[lambda job: job.state.ledger.work > cap])
-    strategy = make_strategy(bound, True, 0, without=without)
-    result = start_search(session, make_statement(instance), strategy)
+    strategy = make_strategy("QPB" if family == "QPB" else "auto", True, 0, without=without)
+    result = start_search(session, make_statement(instance, **question(family, instance)), strategy)
     return min(session.job.state.ledger.work, cap) + LEAST_WORK, set(result.techniques)
 
 
@@ -60,11 +68,10 @@ def main() -> None:
         ratios = {name: [] for name in arguments.techniques}
         for member in FAMILIES[family]:
             instance = load(member, 1)[0] if isinstance(member, str) else generate(*member, 1)
-            bound = "QPB" if family == "QPB" else "auto"
-            whole, ran = counted(instance, bound, (), math.inf)
+            whole, ran = counted(instance, family, (), math.inf)
             for name, own in ratios.items():
                 cap = arguments.cap * whole
-                own.append(counted(instance, bound, (name,), cap)[0] / whole if name in ran else 1)
+                own.append(counted(instance, family, (name,), cap)[0] / whole if name in ran else 1)
         cells = (
             ">" * (max(own) >= arguments.cap) + f"{geometric_mean(own):.2f}"
             if set(own) != {1}

@@ -213,12 +213,26 @@ def square(n: int, rng: Random) -> tuple:
     return np.outer(masses, masses), np.cos(angles[:, None] - angles)
 
 
+def ranking(n: int, rng: Random) -> tuple:
+    """Noisy votes on which of two should come first."""
+    return rng.integers(0, 20, (n, n)) + 6 * np.tri(n, dtype=int).T, np.tri(n, k=-1, dtype=int)
+
+
+def molecules(n: int, rng: Random) -> tuple:
+    """Two trees with a few rings, whose common edges count."""
+    graphs = np.zeros((2, n, n), int)
+    for graph in graphs:
+        for k in [*range(1, n), *rng.integers(6, n, n // 10)]:
+            graph[max(k - rng.geometric(0.4), 0), k] = 1
+    return graphs[0], 1 - graphs[1] - graphs[1].T
+
+
 FAMILIES: dict[str, Callable[[int, Random], tuple]] = {
     family.__name__: family
     for family in (
         buildings, floors, clusters, decades, dominant, rotor, tree, seriation, asymmetric, spare,
         corridor, groups, penalties, planted, layout, uniform, towns, heavy, tolls, thirds, metrics,
-        few, square,
+        few, square, ranking, molecules,
     )
 }  # fmt: skip
 

@@ -73,6 +73,7 @@ class Matching:
             statement = make_statement(
                 instance, self._fixed, cutoff=_cutoff(instance, most, factor)
             )
+            self.session.shown_unit = factor or 1
             if punctual and time.monotonic() > self.session.deadline:
                 break
             match = self._search(

@@ -158,9 +158,11 @@ class SearchJob(Job[Result]):
         return Status.NODE_LIMIT if spent else None
 
     def glance(self) -> tuple[float, str]:
-        now = self.outlook.progress()
-        text = f"best {number(now.objective)}, bound {number(now.bound)}, gap {percent(now.gap)}"
-        return now.explored, text
+        now, unit = self.outlook.progress(), self.session.shown_unit
+        best, bound = (
+            number(x / unit if x and unit > 1 else x) for x in (now.objective, now.bound)
+        )
+        return now.explored, f"best {best}, bound {bound}, gap {percent(now.gap)}"
 
     def answer(self, reason: Status) -> Result:
         return Result(**result_fields(self.state, reason))

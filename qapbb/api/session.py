@@ -62,6 +62,7 @@ class Session:
     started: float = field(default_factory=time.monotonic)
     job: Any = None
     shows_bar: bool = False
+    shown_unit: int = 1  # where the caller's numbers have been multiplied by this
 
     def __post_init__(self) -> None:
         self.recorder, self._next_tick = Recorder(self.limits.checkpoint_every), -math.inf

@@ -88,7 +88,7 @@ class _Copies:
 
     def form(self, p: Ints) -> Shape:
         """The flows and the distances of the solution, laid over each other."""
-        overlay = self._a * (self._b.max() + 1.0) + self._b[p][:, p]
+        overlay = self._a * (self._b.max(initial=0) + 1.0) + self._b[p][:, p]
         return Shape(overlay, np.column_stack([self._kinds[0], self._kinds[1][p]]))
 
 

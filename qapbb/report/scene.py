@@ -92,7 +92,7 @@ class Scene:
 
     def _in_cells(self, points: Floats, floor: Ints, cell: Floats) -> Floats:
         """As they are, if that is narrow enough for two plans. Else stretched, or turned."""
-        ways = []
+        ways: list[tuple[float, int, Floats, bool, float, bool]] = []
         for is_turned, stretch in itertools.product((False, True), _STRETCHES):
             own = (points[:, ::-1] * [-1, 1] if is_turned else points) * [1, stretch] / cell
             cells, is_clear = enlarged(own, floor, (_WIDTHS[0] / cell[0] - 1) * (not ways))

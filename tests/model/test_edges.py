@@ -122,3 +122,8 @@ def test_a_list_of_the_release_that_holds_copies_is_searched_again(tmp_path):
     with pytest.warns(RuntimeWarning, match="counted copies"):
         again = qapbb.resume(tmp_path / "run")
     assert [x.objective for x in again.solutions] == [x.objective for x in right.solutions]
+
+
+def test_a_list_of_solutions_without_facilities():
+    empty = qapbb.Instance(np.zeros((0, 0)), np.ones((2, 2)), capacity=2)
+    assert [one.objective for one in qapbb.solve(empty, solutions=3).solutions] == [0]
