@@ -36,7 +36,7 @@ FAMILIES = {
     "squares": [("square", 14), ("metrics", 14)],
     "few": [("few", 14), ("few", 16)],
     "rankings": [("ranking", 26), ("ranking", 28)],
-    "molecules": [("molecules", 50), ("molecules", 64), ("molecules", 80)],
+    "molecules": [("molecules", 40), ("molecules", 50), ("molecules", 56)],
     "moves": ["nug15", "nug20", "nug22"],
     "QPB": ["nug17", "nug18"],
 }
