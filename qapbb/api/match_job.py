@@ -79,14 +79,13 @@ class Matching:
             match = self._search(
                 statement, partial(self._read_edits, costs, cut[1], factor or 1, is_exact)
             )
-            is_settled = match.status == Status.OPTIMAL or match.status == Status.GAP_LIMIT
+            is_settled = match.status in (Status.OPTIMAL, Status.GAP_LIMIT)
             if not is_settled or all(edit.cost <= cap for edit in match.edits or ()):
                 break
-        if (
-            match.status == Status.GAP_LIMIT
-            and match.distance == math.inf
-            and self.session.limits.gap
-        ):
+        if (match.status, match.distance) == (
+            Status.GAP_LIMIT,
+            math.inf,
+        ) and self.session.limits.gap:
             self.session.limits = replace(self.session.limits, gap=0.0)  # no gap holds of infinity
             return self.by_edits(of_nodes, of_edges, most, punctual)
         if match.distance is not None and (match.distance > most or match.distance == math.inf):

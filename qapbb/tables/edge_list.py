@@ -149,21 +149,15 @@ def _check_is_a_list(sheet: Sheet, rows: list[CellRow]) -> None:
     """Without a header, other ways to write a graph may pass for one."""
     texts = [row.texts for row in rows]
     names, thirds = {x for own in texts for x in own[:2]}, [own[2] for own in texts if own[2:]]
-    middles = {own[1] for own in texts if own[2:]}
+    middle, *others = {own[1] for own in texts if own[2:]} or {"0"}
+    is_relation = not any(map(str.isalnum, middle)) or (set(thirds) & names and middle.isalpha())
     doubt = ""
     if all(len(own) == 1 for own in texts):
         doubt = "no row has two cells"
     elif thirds and set(thirds) <= names and len(thirds) < sum(len(own) > 1 for own in texts):
         doubt = "its rows may be lists of neighbours"
-    elif (
-        len(thirds) > 1
-        and len(middles) == 1
-        and (
-            (set(thirds) & names and not has_value(min(middles)))
-            or not any(map(str.isalnum, min(middles)))
-        )
-    ):
-        doubt = f"{min(middles)!r} may stand for the edge between two nodes"
+    elif len(thirds) > 1 and not others and is_relation:
+        doubt = f"{middle!r} may stand for the edge between two nodes"
     elif len(texts) == len(thirds) == 3 and [own[k] for k, own in enumerate(texts)] == ["0"] * 3:
         doubt = "it may be an adjacency matrix"
     if doubt:
