@@ -104,7 +104,7 @@ def _statement(
             pins.check_pairs(statement.today, path)
         more = f", and {len(breaches) - 3} more" * (len(breaches) > 3)
         use = "" if counts_moves else "; it only serves for comparison"
-        what = "rules" if statement.rules or "allowed" in question else "pins"
+        what = "rules" if statement.rules or "allowed" in question else "fixed or forbidden places"
         what = what if instance.capacity is None else "rules"
         shared.warn(f"{path} breaks the {what}, since {'; '.join(breaches[:3])}{more}{use}")
     return statement

@@ -90,6 +90,13 @@ def as_permutation(
     """A location, counted from 0, for each facility: its own, unless there is a `capacity`."""
     if isinstance(values, set | frozenset):
         raise InputError(f"{what} is a set, which has no order")
+    if hasattr(values, "columns") and values.ndim == 2:
+        if values.shape[1] not in (1, 2):
+            raise InputError(f"as a DataFrame, {what} has two columns: facility and location")
+        values = (values.set_index(values.columns[0]) if values.shape[1] > 1 else values).iloc[:, 0]
+        if not values.index.is_unique:
+            raise InputError(f"{what} names a facility twice")
+        values = dict(values.items())
     # A Series that is labelled by the facilities is an assignment.
     labels = list(values.index) if hasattr(values, "iloc") and values.ndim == 1 else []
     if labels and labels != [*range(shape[0])] and set(labels) == set(names[0] or range(shape[0])):

@@ -51,25 +51,24 @@ def _pairs(view: Viewpoint, plans: Sequence[Ints]) -> Iterator[Check]:
     """That a place is closed to others by a pin follows from the pin."""
     is_open = view.allowed[view.pinned].sum(0) < view.room
     for i in (view.pinned | (~view.allowed & is_open).any(1)).nonzero()[0].tolist():
-        may, may_not = (own.nonzero()[0] for own in (view.allowed[i], ~view.allowed[i] & is_open))
+        is_named = is_open | np.isin(np.arange(len(is_open)), [plan[i] for plan in plans])
+        may, may_not = (own.nonzero()[0] for own in (view.allowed[i], ~view.allowed[i] & is_named))
         if not len(may):
             text = "has no place left"
         elif view.pinned[i] or len(may) <= len(may_not):
             text = f"is at {_either(view, may)}"
         else:
             text = f"is not at {_either(view, may_not)}"
-        # Standing on another's pin breaks that pin, and not this rule.
-        is_fine = view.allowed[i] | (~is_open & (not view.pinned[i]) & (len(may) > len(may_not)))
         standings = [
-            Standing(bool(is_fine[plan[i]]), f"at {view.places[plan[i]]}") for plan in plans
+            Standing(bool(view.allowed[i, plan[i]]), f"at {view.places[plan[i]]}") for plan in plans
         ]
         yield Check(f"{view.things[i]} {text}", (i,), standings)
 
 
-def _either(view: Viewpoint, places: Ints) -> str:
+def _either(view: Viewpoint, places: Ints, word: str = "or") -> str:
     names = [view.places[j] for j in places[:_NAMED]]
     names += [f"{len(places) - _NAMED:,} more"] * (len(places) > _NAMED)
-    return " or ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _capacities(view: Viewpoint, capacity: Ints, plans: Sequence[Ints]) -> Iterator[Check]:
@@ -77,7 +76,8 @@ def _capacities(view: Viewpoint, capacity: Ints, plans: Sequence[Ints]) -> Itera
     for room in np.unique(capacity[capacity < len(view.things)]).tolist():
         places = (capacity == room).nonzero()[0]
         fullest = [places[own[places].argmax()] for own in loads]
-        who = "Each place" if len(places) == len(capacity) else _either(view, places)
+        who = "Each of " * (len(places) > 1) + _either(view, places, "and")
+        who = "Each place" if len(places) == len(capacity) else who
         yield Check(
             f"{who} holds at most {room:,}",
             (),

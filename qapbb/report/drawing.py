@@ -26,7 +26,7 @@ def figure(
     """`other` is the plan that it is compared with, and the `faulty` things break a rule."""
     least, most = (round(zoom * scene.width) for zoom in (_LEAST_ZOOM, _MOST_ZOOM))
     parts = [
-        f'<figure style="--least:{least}px;max-width:{most}px">',
+        f'<figure style="--least:{least}px;--height:{scene.height:.0f}px;max-width:{most}px">',
         f"<figcaption>{escape(title)}</figcaption><div>",
         f'<svg class="plan" viewBox="0 0 {scene.width:.0f} {scene.height:.0f}" role="img" '
         f'aria-label="{escape(title)}">',

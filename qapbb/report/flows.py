@@ -13,11 +13,12 @@ _SHOWN = 8
 def flow_section(view: Viewpoint, plan: Ints) -> list[str]:
     maximize, costs = view.statement.maximize, _costs(view, plan)
     aside = "Both directions of a pair count together."
-    aside += " Flows and distances are the first table's." * (len(view.terms) > 1)
+    aside += " So do all tables of flows." * (is_sum := len(view.terms) > 1)
     if view.today is None or (view.today == plan).all():
         title = f"The flows that {'score' if maximize else 'cost'} most"
         rows = [(*_pair(view, i, k, [plan]), amount(costs[i, k])) for i, k in _largest(abs(costs))]
-        headings = ["between", "and", "flow", "distance", "score" if maximize else "cost"]
+        headings = ["between", "and", *["flow", "distance"] * (not is_sum)]
+        headings += ["score" if maximize else "cost"]
         parts = [markup.table(headings, rows, range(2, 5))] * bool(rows)
     else:
         title, parts = "The flows that gain and lose most", []
@@ -28,7 +29,12 @@ def flow_section(view: Viewpoint, plan: Ints) -> list[str]:
                 (*_pair(view, i, k, [view.today, plan]), amount(changes[i, k]))
                 for i, k in _largest(changes)
             ]
-            headings = ["between", "and", "flow", "distance today", "proposed", word]
+            headings = [
+                "between",
+                "and",
+                *["flow", "distance today", "proposed"] * (not is_sum),
+                word,
+            ]
             own = markup.table(headings, rows, range(2, 6)) if rows else markup.paragraph("None.")
             parts.append(f"<div>{markup.heading(name, 3)}{own}</div>")
         parts = ['<div class="beside">', *parts, "</div>"]
@@ -48,6 +54,8 @@ def _largest(values: Floats) -> list[tuple[int, int]]:
 
 def _pair(view: Viewpoint, i: int, k: int, plans: list[Ints]) -> list[str]:
     """Where the two ways differ, the distance is their mean, by the flows."""
+    if len(view.terms) > 1:
+        return [view.things[i], view.things[k]]
     flows, distances = view.terms[0]
     weights = np.abs([flows[i, k], flows[k, i]]) + 1e-100
     ways = ([distances[plan[i], plan[k]], distances[plan[k], plan[i]]] for plan in plans)

@@ -36,9 +36,13 @@ _HEAD = """<!doctype html>
 """
 _FOLDERS = re.compile(r"^(?:[A-Za-z]:)?[^:']*[/\\](?=[^/\\:]*\.\w{2,4}\b)")  # before a file's name
 _TURNED = (
-    "This file's first matrix holds the distances, so here its rows are the places, and those of "
-    "the second are the facilities. The permutation that qapbb prints gives the facility at "
-    "each place."
+    "This file's first matrix holds the distances, so this page calls its rows the places, and "
+    "those of the second the facilities. In qapbb's flags, its permutation and its --table, the "
+    "two words are the other way round."
+)
+_NOT_TURNED = (
+    "This file's first matrix looks like distances, but its rows are taken for the facilities, and "
+    "the rules go by the second. If that is not meant, exchange the two."
 )
 
 
@@ -69,7 +73,8 @@ def render(title: str, contents: Contents, live: bool) -> str:
 
 
 def _moves(view: Viewpoint, plan: Ints) -> list[str]:
-    today, aside = view.today, paragraph(_TURNED * view.turned)
+    today = view.today
+    aside = paragraph(_TURNED if view.turned else _NOT_TURNED * view.has_distances_first)
     columns = {"facility": view.things}
     for name, own in ("today", today), ("location" if today is None else "proposed", plan):
         columns |= {} if own is None else {name: [view.places[j] for j in own]}
@@ -80,6 +85,8 @@ def _moves(view: Viewpoint, plan: Ints) -> list[str]:
     text = f"{movers:,} of {len(plan):,} move. In this order, each place is free when it is needed."
     if len(moves) > movers:
         text += " Where several wait for each other, one steps aside first."
+    if view.statement.move_cost is None:
+        text += " A plan that is as good may need fewer moves: a small --move-cost finds it."
     steps = table(MOVE_HEADINGS, move_rows(moves, view.things, view.places), [0]) if moves else ""
     told = paragraph(text if moves else "Nobody has to move.")
     return [heading("Who moves where"), aside, told, steps, folded("Everyone's place", [everyone])]
@@ -113,10 +120,11 @@ def _rules(rules: list[Check], names: list[str]) -> list[str]:
         ]
         rows.append([printable(rule.text), *cells])
         broken += any(isinstance(cell, Alarm) for cell in cells)
-    text = f"Today's plan breaks {broken or 'none'} of {counted(len(rules), 'rule')}. " * (
-        "today" in names
-    )
-    text += "The proposal keeps them all." * ("proposed" in names)
+    verdicts = {
+        "today": f"Today's plan breaks {counted(broken, 'rule') if broken else 'no rule'}.",
+        "proposed": "The proposal breaks no rule.",
+    }
+    text = " ".join(verdicts[name] for name in names)
     return [heading("Rules"), paragraph(text), table(["rule", *names], rows)]
 
 

@@ -23,7 +23,7 @@ LINE = 14.5  # the distance between two lines of a name
 _PADDING, _GAP, _TITLE = 3, 9, 34
 _WIDTHS = 440, 800  # a smaller plan is enlarged, and two wider ones do not fit side by side
 _STRETCHES = 1, 1.3, 0.75, 1.7, 0.55  # of the depth
-_MOST_NAMES, _MOST_FLOORS = 14, 30
+_MOST_NAMES, _MOST_FLOORS = 50, 30
 _LONGEST_LINE = 9.0, 13.0  # in units of the font's size: of a name alone, and in a list
 
 

@@ -10,7 +10,9 @@ _TIMES = " \u00d7 "
 
 
 def unit_of(statement: Statement) -> str:
-    """Such as "trips a day x m", as far as the tables have said."""
+    """Such as "trips a day x m", as far as the tables have said. A sum of costs has none."""
+    if len(statement.instance.terms) > 1 or statement.instance.C.any():
+        return ""
     flow, length = statement.instance._origin[:2]
     flow = flow[0].lower() + flow[1:] if re.match("[A-Z][a-z]+ (per|a) ", flow) else flow
     return printable(f"{flow or 'flow'}{_TIMES}{length or 'distance'}") if flow or length else ""
@@ -26,7 +28,7 @@ def headline(statement: Statement, run: Progress) -> tuple[str, str]:
         return f"The {best} {costs} {amount(run.objective)}{unit}", _cost_text(statement)
     today = statement.objective(statement.today)
     change = run.objective - today if run.maximize else today - run.objective
-    share = f" ({_share(change, today)})" if today else ""
+    share = f" ({_share(change, today)})" if today and today * run.objective >= 0 else ""
     details = (
         f"Today's plan {costs} {amount(today)}, and the proposal {amount(run.objective)}, with "
         f"{counted(run.moves or 0, 'move')}. {_cost_text(statement)}"
@@ -48,18 +50,18 @@ def headline(statement: Statement, run: Progress) -> tuple[str, str]:
 
 def _share(part: float, whole: float) -> str:
     share = abs(part / whole)
+    if 0.999 < share < 1:
+        return "over 99.9%"
     return f"{share:.1%}" if share >= 1e-3 else "under 0.1%"
 
 
 def _cost_text(statement: Statement) -> str:
-    instance = statement.instance
-    parts = [
-        "each flow times its distance"
-        + f", in {len(instance.terms)} tables" * (len(instance.terms) > 1)
-    ]
-    parts += ["what each place costs"] * bool(instance.C.any())
-    parts += ["the cost of the moves"] * (statement.move_cost is not None)
-    return f"That adds up {' and '.join(parts)}."
+    terms = len(statement.instance.terms)
+    text = "That is the sum of each flow times its distance"
+    text += f" in {terms} pairs of tables" * (terms > 1)
+    text += ", plus a cost for each place taken" * bool(statement.instance.C.any())
+    sign = "less" if statement.maximize else "plus"
+    return text + f", {sign} the cost of the moves" * (statement.move_cost is not None) + "."
 
 
 def _without_a_plan(statement: Statement, run: Progress) -> str:
@@ -76,15 +78,17 @@ def outlook(statement: Statement, run: Progress) -> str:
     if run.status == Status.INFEASIBLE:
         return f"This is proved: {printable(run.reason or 'every plan has been ruled out')}."
     if run.status == Status.CUTOFF:
-        return "This is proved: the search has ruled out every plan."
+        return "This is proved: the search has ruled out every plan that would be."
     if run.status == Status.OPTIMAL:
         is_ruled = statement.rules or statement.limits_moves or not statement.allowed.all()
+        is_ruled = is_ruled or statement.instance.capacity is not None
         return f"No better plan exists{' under these rules' * bool(is_ruled)}: this is proved."
     stop = (
         "is still going"
         if run.status == Status.RUNNING
         else f"stopped after {duration(run.seconds)}"
     )
+    stop = "stopped once it was near enough" if run.status == Status.GAP_LIMIT else stop
     if run.objective is None or run.bound is None:
         return (
             f"The search {stop}, so {'a' if run.objective is None else 'a better'} plan may exist."
@@ -92,7 +96,7 @@ def outlook(statement: Statement, run: Progress) -> str:
     verb, way = ("score", "more") if run.maximize else ("cost", "less")
     room = (
         f", which is {_share(run.objective - run.bound, run.objective)} {way}"
-        if run.objective
+        if run.objective and run.objective * run.bound >= 0
         else ""
     )
     return (

@@ -20,17 +20,19 @@ class Viewpoint:
     statement: Statement
 
     @cached_property
-    def turned(self) -> bool:
+    def has_distances_first(self) -> bool:
         instance = self.statement.instance
-        has_roles = instance.has_names or self.statement.rules or instance.capacity is not None
-        if (
-            has_roles
-            or len(instance.terms) > 1
-            or instance.n != instance.shape[1]
-            or not instance.n
-        ):
+        if instance.has_names or instance.capacity is not None or len(instance.terms) > 1:
             return False
-        return looks_like_distances(instance.A) > looks_like_distances(instance.B) + 0.1
+        is_square = instance.n == instance.shape[1] > 0
+        return (
+            is_square and looks_like_distances(instance.A) > looks_like_distances(instance.B) + 0.1
+        )
+
+    @property
+    def turned(self) -> bool:
+        """Rules have been solved with B as the distances."""
+        return self.has_distances_first and not self.statement.rules
 
     @cached_property
     def things(self) -> list[str]:

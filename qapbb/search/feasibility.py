@@ -16,6 +16,7 @@ from qapbb.model.instance import room_of
 from qapbb.model.rules import Rule
 from qapbb.model.statement import Statement
 from qapbb.tables.names import listed
+from qapbb.wording import counted
 
 _GREEDY_TRIES = 8
 _MOST_VARIABLES = 60_000
@@ -76,7 +77,7 @@ def _conditions(statement: Statement) -> list[Condition]:
 def _text(statement: Statement, condition: Condition) -> str:
     facilities, locations = shown_names(statement.instance)
     if condition is None:
-        return f"at most {statement.max_moves} moves"
+        return f"at most {counted(statement.max_moves or 0, 'move')}"
     if isinstance(condition, Rule):
         return condition.text(facilities)
     own = statement.allowed[condition]

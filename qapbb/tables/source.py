@@ -32,6 +32,7 @@ def file_of(source: Source) -> tuple[Source, str | None]:
 
 
 def read_sheet(source: Any, skip_hidden: bool = False, what: str = "the table") -> Sheet:
+    source = source.to_frame(source.name or "amount") if hasattr(source, "to_frame") else source
     if is_frame(source):
         return Sheet(what, frame_rows(source), ranged=True)
     if isinstance(source, list | tuple) and what in ("facilities", "locations"):

@@ -114,3 +114,11 @@ def test_forbidden_takes_lists_and_a_tuple_may_be_a_name():
     assert qapbb.solve(qapbb.Instance(a, b), forbidden={0: range(3)}).permutation[0] == 3
     named = qapbb.Instance(a, b, location_names=[(0, 1), "x", "y", "z"], forbidden={2: (0, 1)})
     assert named.forbidden == ((2, 0),)
+
+
+def test_a_grouped_series_gives_flows_and_a_frame_todays_plan():
+    tables = frames()
+    tables["flow"] = tables["flow"].groupby(["from", "to"])["trips"].sum()
+    today = pd.DataFrame({"who": ["Mill", "Saw", "$5 & $6"], "where": ["P", "S", "Q"]})
+    result = qapbb.solve(qapbb.read_tables(**tables), initial=today, max_moves=0)
+    assert (result.objective, result.assignment) == (48, dict(today.to_numpy()))

@@ -33,7 +33,7 @@ def test_the_page_answers_in_order_also_from_a_folder(cli):
     parts = [
         f"saves {saved:,} trips per day \u00d7 m", "No better plan exists under these rules",
         "Who moves where", "|Today|Floor 2|Floor 1|Floor 0|", "|Proposed|Floor 2|",
-        "gain and lose most", "Today's plan breaks 1 of 2 rules",
+        "gain and lose most", "Today's plan breaks 1 rule.",
         "A&E and X-ray are at most 15 m apart|broken: 95 apart|kept: 12 apart", "Alternatives",
         "|hospital.xlsx:Walking: a distance chart", "'Total in' sums up", "The search's figures",
     ]  # fmt: skip
@@ -97,3 +97,17 @@ def test_the_workbook_lists_the_moves_and_reads_back(cli):
     assert header == ("step", "who moves", "from", "to") and len({row[1] for row in rows}) == 2
     assert rows[-1][3] == result["assignment"][rows[-1][1]]
     assert f"cost         {result['objective']}" in cli("check", *HOSPITAL, "plan.xlsx").out
+
+
+def test_a_sum_has_no_unit_and_a_change_of_sign_no_share(cli):
+    tables = {
+        "flow": "from,to,trips a day\nA,B,5\n", "bays": "bay,x (m),y (m)\nP,0,0\nQ,1,0\nR,9,0\n",
+        "today": "facility,location\nA,P\nB,R\n", "costs": ",P,Q,R\nA,-20,0,0\n",
+    }  # fmt: skip
+    for name, text in tables.items():
+        Path(name).write_text(text)
+    words = "solve", "--flow", "flow", "--coordinates", "bays", "--initial", "today", "--report"
+    cli(*words, "plain.html")
+    cli(*words, "sum.html", "--linear", "costs")
+    assert "saves 40 trips a day \u00d7 m (88.9%)|" in text_of("plain.html")
+    assert "The proposal saves 40|" in text_of("sum.html")
