@@ -13,6 +13,7 @@ from qapbb.search.result import Progress, Status
 from qapbb.search.state import State
 
 _HISTORY_POINTS = 4000
+_FEW_VISITS = 300
 _OUT_OF_REACH = 365 * 86400  # seconds
 
 
@@ -59,6 +60,9 @@ class Outlook:
             gaps, left = self.state.incumbent.threshold - levels, None
             if gaps.max() < np.inf:
                 left = self.forecast.seconds_left(gaps, shares, self.state.seconds)
+            # A fit to few visits may run away. The share explored is crude, but errs far less.
+            if left and len(self.forecast.samples) < _FEW_VISITS and self.state.explored > 0.05:
+                left = min(left, self.state.seconds * (1 / self.state.explored - 1))
             self._forecast = self.state.seconds, left
         return left
 
