@@ -33,7 +33,7 @@ from qapbb.search.executor import Executor, ThreadExecutor
 from qapbb.search.memory import MemoryBudget
 from qapbb.search.result import FINISHED, Result, Status
 from qapbb.search.state import State
-from qapbb.search.staying import with_idle_staying
+from qapbb.search.staying import nearest_image, with_idle_staying
 from qapbb.search.tasks import Outcome
 from qapbb.techniques.registry import TECHNIQUES, equipped, technique
 from qapbb.wording import number, percent
@@ -190,6 +190,8 @@ class SearchJob(Job[Result]):
             in_time = deadline == math.inf or is_ready(trials)
             if reason == Status.INTERRUPTED or self.plan.listing or not in_time:
                 deadline = -math.inf
+            if not self.plan.listing:
+                state.incumbent.restate(partial(nearest_image, problem, today))
             state.incumbent.restate(partial(with_idle_staying, problem, today, deadline=deadline))
         if proof := state.proof:
             from qapbb.nodes.proving import exact_form

@@ -1,4 +1,4 @@
-"""Among equally good plans, prefers one that leaves facilities without flows where they are."""
+"""Among equally good plans, prefers one that leaves facilities where they are today."""
 
 import time
 from contextlib import suppress
@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from qapbb.arrays import Ints, Mask
+from qapbb.branching.automorphisms import all_automorphisms
 from qapbb.control import Control
 from qapbb.errors import KernelError
 from qapbb.heuristics.roaming import roam
@@ -13,9 +14,33 @@ from qapbb.lap.transport import cheapest_plan
 from qapbb.model.idle import is_idle
 from qapbb.presolve.direct import direct
 from qapbb.presolve.problem import Problem
+from qapbb.presolve.twins import twin_labels
 
 _LARGEST_SEARCHED = 300
+_LARGEST_MIRRORED, _MOST_IMAGES, _MOST_TRIED = 100, 1000, 50
 _WALKS, _LONGEST_WALK = 24, 15_000
+
+
+def nearest_image(problem: Problem, today: Ints, permutation: Ints) -> Ints:
+    """The plan turned or mirrored, or with twin locations exchanged, so that most stay."""
+    if not 1 < (count := len(problem.room)) <= _LARGEST_MIRRORED:
+        return permutation
+    plan, distances = problem.plan(permutation), problem.instance.terms[0][1].astype(float)
+    signatures = np.column_stack([problem.room, distances.diagonal()])
+    distances = distances * (1 - np.eye(count))
+    images = list(all_automorphisms(distances, signatures, _MOST_IMAGES).astype(np.int64))
+    labels, staying = twin_labels(distances, signatures), np.zeros((count, count))
+    np.add.at(staying, (plan, today), 1)
+    exchanged = cheapest_plan(-staying, labels[:, None] == labels, np.ones(count, np.int64))[1]
+    plans = [image[plan] for image in images + [exchanged] * (exchanged is not None)]
+    for other in sorted(plans, key=lambda own: int((own != today).sum()))[:_MOST_TRIED]:
+        seated, is_nearer = problem.seated(other), (other != today).sum() < (plan != today).sum()
+        # Rules, C or another term may tell the images apart.
+        if not is_nearer or seated is None:
+            break
+        if problem.permits(seated) and problem.value(seated) <= problem.value(permutation):
+            return seated
+    return permutation
 
 
 def with_idle_staying(problem: Problem, today: Ints, permutation: Ints, deadline: float) -> Ints:

@@ -111,3 +111,13 @@ def test_a_sum_has_no_unit_and_a_change_of_sign_no_share(cli):
     cli(*words, "sum.html", "--linear", "costs")
     assert "saves 40 trips a day \u00d7 m (88.9%)|" in text_of("plain.html")
     assert "The proposal saves 40|" in text_of("sum.html")
+
+
+def test_of_mirror_images_the_nearest_to_today_is_proposed():
+    chain = qapbb.Instance(np.eye(5, k=1, dtype=int), grid(5, 5))
+    for today in [0, 1, 2, 4, 3], [4, 3, 2, 0, 1]:
+        assert qapbb.solve(chain, initial=today).moves == 2
+    couples = qapbb.Instance(np.kron(np.eye(9), [[0, 1], [0, 0]]), 1 - np.eye(9), capacity=2)
+    today = np.repeat([3, 1, 4, 0, 5, 8, 2, 6, 7], 2)
+    today[[1, 2]] = today[[2, 1]]
+    assert qapbb.solve(couples, initial=today).moves == 2

@@ -167,4 +167,7 @@ def test_every_type_that_is_returned_is_public():
     assert result.status == "optimal" and repr([result.status]) == "['optimal']"
     for function in filter(inspect.isfunction, (getattr(qapbb, name) for name in qapbb.__all__)):
         kind = inspect.signature(function).return_annotation
-        assert kind in (None, float | None, "Axes") or kind.__name__ in (*qapbb.__all__, "OptimizeResult")
+        assert kind in (None, float | None, "Axes") or kind.__name__ in (
+            *qapbb.__all__,
+            "OptimizeResult",
+        )
