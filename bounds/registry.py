@@ -69,8 +69,8 @@ class BoundSpec:
         return min(merged_pairs(sub)) if merges else int(sub.allowed.sum())
 
     def pays(self, root: "Subproblem") -> bool:
-        has_rival = root.allowed.sum() <= MAIN.most_pairs
-        return self.is_special and bool(self._load("pays")(root, has_rival))
+        """Only for a special bound."""
+        return bool(self._load("pays")(root, root.allowed.sum() <= MAIN.most_pairs))
 
     def expected_work(self, size: int, pairs: int) -> float:
         """Nominal microseconds for a typical call on `pairs` allowed pairs."""

@@ -61,6 +61,19 @@ class Matching:
             ask_costs("node", self.first.node_data, self.second.node_data, *of_nodes),
             ask_costs("edge", self.first.edge_data, self.second.edge_data, *of_edges),
         )
+        match, limits = self._under_caps(costs, most, punctual), self.session.limits
+        if match.status == Status.GAP_LIMIT and match.distance == math.inf and limits.gap:
+            self.session.limits = replace(limits, gap=0.0)  # no gap holds of infinity
+            match = self._under_caps(costs, most, punctual)
+        if match.distance is not None and (match.distance > most or match.distance == math.inf):
+            ended = Status.INFEASIBLE if match.distance == math.inf else Status.CUTOFF
+            match = GraphMatch(
+                status=ended if match.status == Status.OPTIMAL else match.status,
+                lower_bound=match.lower_bound if match.lower_bound != math.inf else None,
+            )
+        return self._stamped(match)
+
+    def _under_caps(self, costs: tuple[Costs, Costs], most: float, punctual: bool) -> GraphMatch:
         match = GraphMatch(status=Status.TIME_LIMIT)
         for cap in caps(*costs):
             cut, factor = _as_solved(costs, cap)
@@ -82,19 +95,7 @@ class Matching:
             is_settled = match.status in (Status.OPTIMAL, Status.GAP_LIMIT)
             if not is_settled or all(edit.cost <= cap for edit in match.edits or ()):
                 break
-        if (match.status, match.distance) == (
-            Status.GAP_LIMIT,
-            math.inf,
-        ) and self.session.limits.gap:
-            self.session.limits = replace(self.session.limits, gap=0.0)  # no gap holds of infinity
-            return self.by_edits(of_nodes, of_edges, most, punctual)
-        if match.distance is not None and (match.distance > most or match.distance == math.inf):
-            ended = Status.INFEASIBLE if match.distance == math.inf else Status.CUTOFF
-            match = GraphMatch(
-                status=ended if match.status == Status.OPTIMAL else match.status,
-                lower_bound=match.lower_bound if match.lower_bound != math.inf else None,
-            )
-        return self._stamped(match)
+        return match
 
     def _search(self, statement: Statement, read: Callable[[Result], GraphMatch]) -> GraphMatch:
         try:

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import operator
 from typing import TYPE_CHECKING, Any
 
 from qapbb.cli import arguments as shared
@@ -9,6 +10,7 @@ from qapbb.cli.delivery import Delivery
 from qapbb.cli.outputs import check_table
 from qapbb.cli.progress import show_search
 from qapbb.cli.running import run_session
+from qapbb.cli.summary import pair_lines
 from qapbb.errors import InputError
 from qapbb.wording import percent, printable
 
@@ -55,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         matching = Matching(session, Strategy(seed=arguments.seed), *graphs)
         if arguments.overlap:
             return matching.by_overlap(LABEL)
-        functions = _are_equal, None, None, None
+        functions = operator.eq, None, None, None
         return matching.by_edits(functions, functions)
 
     def deliver(_job: object, match: "GraphMatch", delivery: Delivery) -> None:
@@ -64,10 +66,6 @@ def run(arguments: argparse.Namespace) -> int:
             delivery.attempt(path, lambda: write_mapping(path, graphs, mapping, arguments.bom))
 
     return run_session(arguments, search, show_search, deliver)
-
-
-def _are_equal(first: Any, second: Any) -> bool:
-    return bool(first == second)
 
 
 def _read(arguments: argparse.Namespace) -> list[Any]:
@@ -116,10 +114,7 @@ def _lines(match: "GraphMatch") -> list[str]:
     }
     lines = [f"{name:<13}{value}" for name, value in facts.items() if value is not None]
     if match.mapping:
-        pairs = [("first", "second"), *(map(printable, pair) for pair in match.mapping.items())]
-        rows = list(map(tuple, pairs))
-        width = max(len(first) for first, _ in rows)
-        lines += ["", *(f"{first:<{width}}  {second}" for first, second in rows)]
+        lines += ["", *pair_lines(("first", "second"), match.mapping)]
     lines += [""] * bool(match.edits)
     for edit in match.edits or ():
         items = [item for item in (edit.first, edit.second) if item is not None]

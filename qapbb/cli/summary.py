@@ -1,8 +1,8 @@
 """The report that closes a run."""
 
 import json
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from qapbb.wording import CALL_HEADINGS, call_rows, percent, printable, saving
 
@@ -27,6 +27,12 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
     ]
 
 
+def pair_lines(headings: tuple[str, str], pairs: Mapping[Any, Any]) -> list[str]:
+    rows = [headings, *((printable(one), printable(other)) for one, other in pairs.items())]
+    width = max(len(one) for one, _ in rows)
+    return [f"{one:<{width}}  {other}" for one, other in rows]
+
+
 def _lines(result: "Result", statement: "Statement", extra: dict[str, str]) -> list[str]:
     instance, comparison = statement.instance, {}
     if statement.today is not None and result.objective is not None:
@@ -48,9 +54,7 @@ def _lines(result: "Result", statement: "Statement", extra: dict[str, str]) -> l
         facts["permutation"] = " ".join(map(str, result.permutation + 1))
     lines = [f"{name:<13}{value}" for name, value in facts.items() if value is not None]
     if instance.has_names and result.assignment:
-        pairs = [(printable(i), printable(j)) for i, j in result.assignment.items()]
-        width = max(len(facility) for facility, _ in [("facility", ""), *pairs])
-        lines += ["", *(f"{i:<{width}}  {j}" for i, j in [("facility", "location"), *pairs])]
+        lines += ["", *pair_lines(("facility", "location"), result.assignment)]
     if result.solutions:
         lines += [
             "",

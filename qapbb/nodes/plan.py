@@ -135,7 +135,8 @@ def make_plan(
 
 
 def _special_bound(plan: Plan, root: Subproblem) -> tuple[str, ...]:
-    paying = (spec for spec in BOUNDS.values() if spec.pays(root))
-    return tuple(
-        s.name for s in paying if plan.affords(s.name, root.size, s.pairs(root, plan.request))
-    )[:1]
+    for spec in BOUNDS.values():
+        pays = spec.is_special and spec.pays(root)
+        if pays and plan.affords(spec.name, root.size, spec.pairs(root, plan.request)):
+            return (spec.name,)
+    return ()

@@ -288,13 +288,15 @@ def presolve(statement: Statement, shift: bool = True) -> Problem:
 
 def _joined_terms(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix]:
     """Terms that share a matrix are one. For integers, whose sums are exact."""
+    if len(a) < 2:
+        return a, b
     terms: list[list[Matrix]] = []
     seen: dict[tuple[int, int], list[Matrix]] = {}  # by a side, and a hash of its matrix
 
     def key(term: Sequence[Matrix], side: int) -> tuple[int, int]:
         return side, hash(tuple(term[side].flat) if a.dtype == object else term[side].tobytes())
 
-    for term in zip(a, b) if len(a) > 1 else ():
+    for term in zip(a, b):
         for side in 1, 0:
             known = seen.get(key(term, side))
             if known and np.array_equal(known[side], term[side]):
@@ -305,7 +307,7 @@ def _joined_terms(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix]:
         else:
             terms.append(known := list(term))
         seen |= {key(known, side): known for side in (0, 1)}
-    return (a, b) if len(terms) in (0, len(a)) else tuple(map(np.array, zip(*terms)))  # type: ignore[return-value]
+    return (a, b) if len(terms) == len(a) else tuple(map(np.array, zip(*terms)))  # type: ignore[return-value]
 
 
 def _remove_constants(a: Matrix, b: Matrix, c: Matrix) -> int:

@@ -59,10 +59,11 @@ def objective_grain(a: Floats, b: Floats, c: Floats) -> float:
 
     `a` and `b` have a matrix for each term.
     """
-    if c.any() and not common_unit(c):
+    linear_unit = [common_unit(c)] if c.any() else []
+    if not all(linear_unit):
         return 0.0
     units = [(common_unit(x), common_unit(y)) for x, y in zip(a, b)]
-    products = [x * y for x, y in units] + [common_unit(c)] * int(c.any())
+    products = [x * y for x, y in units] + linear_unit
     if not (all(products) and (unit := common_unit(np.array(products)))):
         return 0.0
     linear = np.rint(c / unit).astype(np.int64)

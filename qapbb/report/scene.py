@@ -102,6 +102,8 @@ class Scene:
                 1 + 0.3 * is_turned + 0.1 * abs(math.log(stretch)) + 0.15 * (not is_clear)
             )
             ways.append((price, len(ways), cells, is_turned, stretch, is_clear))
+            if price == _WIDTHS[1]:  # none is lower
+                break
         _, _, cells, is_turned, stretch, is_clear = min(ways)
         if self.view.statement.instance._points is not None:
             self._remarks += ["The plan is turned a quarter clockwise."] * is_turned
